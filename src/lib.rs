@@ -54,15 +54,23 @@ mod spec;
 mod track;
 
 #[cfg(feature = "cli")]
+mod analysis;
+#[cfg(feature = "cli")]
 mod cli;
 #[cfg(feature = "cli")]
 mod daemon;
 #[cfg(feature = "cli")]
 mod failure;
 #[cfg(feature = "cli")]
-mod io;
+mod formats;
+#[cfg(feature = "cli")]
+mod live;
+#[cfg(feature = "cli")]
+mod offline;
 #[cfg(feature = "cli")]
 mod report;
+#[cfg(feature = "cli")]
+mod stream;
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]

@@ -5,6 +5,11 @@ pub const MAX_CHANNELS: usize = 4096;
 /// The highest sample rate that a track may have.
 pub const MAX_RATE_HZ: f64 = 768_000.0;
 
+/// Whether a track may have this sample rate.
+pub fn is_rate(rate_hz: f64) -> bool {
+    rate_hz > 0.0 && rate_hz <= MAX_RATE_HZ
+}
+
 /// Channels that are sampled together. Most sources have one track; EDF has one for each rate.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Track {

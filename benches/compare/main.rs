@@ -7,7 +7,7 @@ mod crates;
 mod files;
 mod kernels;
 mod limit;
-#[path = "../../src/io/live/device/planar.rs"]
+#[path = "../../src/live/audio/planar.rs"]
 mod planar;
 mod race;
 mod streams;

@@ -2,10 +2,14 @@
 
 use std::path::PathBuf;
 
+use super::file_flags::InputFlags;
+use super::options::parse_rate_hz;
 use super::progress::Progress;
+use crate::analysis::{Findings, Survey};
 use crate::failure::{Failure, Result};
-use crate::io::{self, Block, InputOptions};
-use crate::report::analysis::{self, Findings, Survey};
+use crate::formats;
+use crate::report::analysis;
+use crate::stream::{self, Block};
 
 /// Find the hum in a recording and propose a spec
 #[derive(clap::Args)]
@@ -15,7 +19,7 @@ pub struct Analyze {
     #[arg(value_name = "IN")]
     path: PathBuf,
     /// Look for this mains frequency, such as 16.7 or 400, instead of 50 and 60 Hz
-    #[arg(long, value_name = "HZ", value_parser = io::parse_rate_hz)]
+    #[arg(long, value_name = "HZ", value_parser = parse_rate_hz)]
     mains: Option<f64>,
     /// Print the findings as JSON
     #[arg(long)]
@@ -26,13 +30,13 @@ pub struct Analyze {
     #[command(flatten)]
     report: super::report_file::ReportPath,
     #[command(flatten)]
-    input: InputOptions,
+    input: InputFlags,
 }
 
 impl Analyze {
     pub fn run(self) -> Result<()> {
-        let mut source = io::open_source(&self.path, &self.input)?;
-        io::discard_drafts_on_signal().map_err(|error| Failure::io("watch for signals", &error))?;
+        let mut source = formats::open_source(&self.path, &self.input.options())?;
+        stream::discard_drafts_on_signal().map_err(|error| Failure::io("watch for signals", &error))?;
         let report = self.report.create(&[&self.path])?;
         let mut surveys: Vec<Survey> =
             source.tracks().iter().map(|track| Survey::new(track, self.mains, report.is_some())).collect();

@@ -1,8 +1,8 @@
 //! `latticed check`: validates and designs a spec, and touches no device.
 
-use super::options::SpecPath;
+use super::options::{SpecPath, parse_rate_hz};
 use crate::failure::{Failure, Result};
-use crate::io::{parse_rate_hz, read_spec};
+use crate::formats::read_spec;
 use crate::plan::Design;
 use crate::report::design::summary;
 use crate::spec::{ChannelRef, Spec, StageKind};

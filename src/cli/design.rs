@@ -2,13 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
-use super::options::SpecPath;
+use super::options::{SpecPath, parse_rate_hz};
 use crate::failure::{Failure, Result};
-use crate::io::{parse_rate_hz, read_spec, write_file};
+use crate::formats::read_spec;
 use crate::plan::{self, Filter};
 use crate::report::chart;
 use crate::report::design::{Comparison, c_header, json, plot, summary};
 use crate::spec::Spec;
+use crate::stream::write_file;
 
 /// Design the filters of a spec, to export, compare or plot them
 #[derive(clap::Args)]

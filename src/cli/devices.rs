@@ -1,8 +1,8 @@
 //! `latticed devices`
 
 use crate::failure::Result;
-use crate::io::live::{DeviceListing, HostListing, list_hosts};
-use crate::io::{StreamListing, list_streams};
+use crate::live::{DeviceListing, HostListing, list_hosts};
+use crate::live::{StreamListing, list_streams};
 use crate::report::{Align, Table};
 
 /// List the hosts, devices and LSL streams, spelt as a spec takes them

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::failure::{Failure, Result};
-use crate::io::write_file;
+use crate::stream::write_file;
 
 /// Write a commented spec for a use
 #[derive(clap::Args)]
@@ -52,7 +52,7 @@ impl Init {
         if self.file.is_file() && !self.force {
             return Err(Failure::usage(format!("{} exists: add --force to replace it", self.file.display())));
         }
-        self.file.parent().map_or(Ok(()), crate::io::create_folder)?;
+        self.file.parent().map_or(Ok(()), crate::stream::create_folder)?;
         write_file(&self.file, text.as_bytes())?;
         tracing::info!("wrote {}", self.file.display());
         Ok(())

@@ -16,7 +16,7 @@ pub struct Man {
 
 impl Man {
     pub fn run(self) -> Result<()> {
-        crate::io::create_folder(&self.folder)?;
+        crate::stream::create_folder(&self.folder)?;
         clap_mangen::generate_to(super::Arguments::command(), &self.folder)
             .map_err(|error| Failure::io(format_args!("write in {}", self.folder.display()), &error))
     }

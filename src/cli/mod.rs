@@ -7,6 +7,7 @@ mod completions;
 mod demo;
 mod design;
 mod devices;
+mod file_flags;
 mod filter;
 mod init;
 mod instance;
@@ -96,5 +97,5 @@ pub fn run_command_line() -> ExitCode {
 
 /// Writes a result to standard output. Unlike `print!`, it does not panic when the reader has gone.
 fn print(text: &str) -> Result<()> {
-    crate::io::write_file("-".as_ref(), text.as_bytes())
+    crate::stream::write_file("-".as_ref(), text.as_bytes())
 }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use crate::failure::{Cause, Failure, Result};
+use crate::track::{MAX_RATE_HZ, is_rate};
 
 #[derive(clap::Args)]
 pub struct SpecPath {
@@ -29,4 +30,10 @@ impl SpecPath {
             Failure::new(Cause::NoInput, message)
         })
     }
+}
+
+/// Parses the value of a `--rate` flag.
+pub fn parse_rate_hz(text: &str) -> std::result::Result<f64, String> {
+    let rate = text.parse().ok().filter(|&rate| is_rate(rate));
+    rate.ok_or_else(|| format!("expected a number of Hz above 0 and at most {MAX_RATE_HZ}"))
 }

@@ -2,9 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::analysis::Findings;
 use crate::failure::{Failure, Result};
-use crate::io::Output;
-use crate::report::analysis::{Findings, html_page};
+use crate::report::analysis::html_page;
+use crate::stream::Output;
 
 #[derive(clap::Args)]
 pub struct ReportPath {

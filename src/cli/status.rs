@@ -1,9 +1,9 @@
 //! `latticed status`
 
 use super::instance::InstanceFlags;
+use crate::analysis::spectrum::decibels;
 use crate::daemon::status::{ChannelStatus, Status, unix_time};
 use crate::failure::Result;
-use crate::report::spectrum::decibels;
 use crate::report::{Align, Table};
 
 /// Show what a running daemon is doing

@@ -3,7 +3,6 @@
 //! The supervisor, on the main thread, owns all state and never waits for anything but the next [`Event`]. Whatever
 //! may be slow (opening a device, designing, talking to a client) runs on a thread of its own and reports back.
 
-mod align;
 mod connections;
 pub mod control;
 mod designer;
@@ -12,7 +11,6 @@ mod event;
 mod gauges;
 mod ledger;
 mod metrics;
-pub mod offline;
 mod reload;
 mod session;
 mod signals;
@@ -26,7 +24,7 @@ use std::path::Path;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::failure::Result;
-use crate::io::read_spec;
+use crate::formats::read_spec;
 use control::Instance;
 use event::Event;
 use status::Status;

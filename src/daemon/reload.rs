@@ -12,7 +12,7 @@ use super::designer::{Designer, Shape};
 use super::event::{Event, in_background};
 use super::session::Installer;
 use crate::failure::{Cause, Failure, Result};
-use crate::io::read_spec;
+use crate::formats::read_spec;
 use crate::spec::Spec;
 
 /// A design cannot be interrupted, so a newer one runs beside it, up to this many.

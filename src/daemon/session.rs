@@ -10,7 +10,7 @@ use super::gauges::Gauges;
 use super::lock;
 use crate::dsp::switch::{Handover, Player};
 use crate::failure::{Cause, Result};
-use crate::io::live::{Callback, Ends, Flow, Shelf};
+use crate::live::{Callback, Ends, Flow, Shelf};
 use crate::spec::{InputSpec, OutputSpec, Spec};
 use crate::track::Track;
 

@@ -13,7 +13,7 @@ use super::reload::{Outcome, Reloads, Trigger};
 use super::session::{Opener, Session};
 use super::status::Status;
 use crate::failure::{Cause, Failure, Result};
-use crate::io::live::Ending;
+use crate::live::Ending;
 use crate::spec::Spec;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(20);

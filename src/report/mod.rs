@@ -1,9 +1,8 @@
-//! Spectra, tables, plots and pages.
+//! Tables, charts and pages.
 
 pub mod analysis;
 pub mod chart;
 pub mod design;
-pub mod spectrum;
 
 mod table;
 

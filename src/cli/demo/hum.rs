@@ -1,8 +1,8 @@
 //! The first part of the demo: a tone under wandering hum.
 
 use super::Take;
+use crate::analysis::spectrum::{Spectrum, decibels};
 use crate::failure::Result;
-use crate::report::spectrum::{Spectrum, decibels};
 use crate::report::{Align, Table};
 use crate::spec::GeneratorSpec;
 

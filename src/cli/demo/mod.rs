@@ -4,13 +4,13 @@ mod hum;
 mod velocity;
 
 use super::report_file::ReportPath;
-use crate::daemon::offline;
+use crate::analysis::{Findings, Survey};
 use crate::failure::Result;
-use crate::io::generator::Generator;
-use crate::io::{Discard, Source};
+use crate::live::generator::Generator;
+use crate::offline;
 use crate::plan::route_tracks;
-use crate::report::analysis::{Findings, Survey};
 use crate::spec::{GeneratorSpec, Spec};
+use crate::stream::{Discard, Source};
 use crate::track::Track;
 
 /// Show before and after on generated signals, with no device, file or spec

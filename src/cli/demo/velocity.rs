@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Take;
 use crate::failure::Result;
-use crate::io::generator::gaze;
+use crate::live::generator::gaze;
 use crate::report::{Align, Table};
 use crate::spec::{GeneratedSignal, GeneratorSpec};
 

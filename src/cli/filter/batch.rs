@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::failure::{Failure, Result};
-use crate::io::{self, Format};
+use crate::formats;
+use crate::stream::Format;
 
 pub struct Job {
     pub from: PathBuf,
@@ -21,7 +22,7 @@ pub fn is_folder(path: &Path) -> bool {
 pub fn jobs(inputs: &[PathBuf], folder: &Path, format: Option<Format>) -> Result<Vec<Job>> {
     let (mut jobs, mut seen, mut taken) = (Vec::new(), HashSet::new(), HashMap::new());
     for input in inputs {
-        let from = io::wfdb_header_of(input).unwrap_or_else(|| input.clone());
+        let from = formats::wfdb_header_of(input).unwrap_or_else(|| input.clone());
         let Some(name) = from.file_name().filter(|_| from != Path::new("-")) else {
             return Err(Failure::usage(format!(
                 "`{}` has no name to give its output in a folder",

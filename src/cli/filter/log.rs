@@ -2,7 +2,7 @@
 
 use tracing::{info, warn};
 
-use crate::daemon::offline::Summary;
+use crate::offline::Summary;
 use crate::plan::Routed;
 use crate::track::{Channel, Track};
 

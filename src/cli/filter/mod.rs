@@ -7,12 +7,14 @@ mod stages;
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
+use super::file_flags::{InputFlags, OutputFlags};
 use super::progress::Progress;
 use super::report_file::ReportPath;
-use crate::daemon::offline;
+use crate::analysis::Survey;
 use crate::failure::{Failure, Result};
-use crate::io::{self, InputOptions, Output, OutputOptions};
-use crate::report::analysis::Survey;
+use crate::formats::{self, InputOptions};
+use crate::offline;
+use crate::stream::{self, Output};
 use crate::track::Track;
 use stages::{Designer, Stages};
 
@@ -37,22 +39,22 @@ pub struct Filter {
     #[command(flatten)]
     report: ReportPath,
     #[command(flatten)]
-    input: InputOptions,
+    input: InputFlags,
     #[command(flatten)]
-    output: OutputOptions,
+    output: OutputFlags,
 }
 
 impl Filter {
     pub fn run(self) -> Result<()> {
         let designer = self.stages.designer()?;
-        io::discard_drafts_on_signal().map_err(|error| Failure::io("watch for signals", &error))?;
+        stream::discard_drafts_on_signal().map_err(|error| Failure::io("watch for signals", &error))?;
         match self.paths.as_slice() {
             [inputs @ .., folder] if !inputs.is_empty() && batch::is_folder(folder) => {
                 if self.report.is_given() && inputs.len() > 1 {
                     return Err(Failure::usage("--report describes one recording: name one input"));
                 }
                 let jobs = batch::jobs(inputs, folder, self.output.to)?;
-                io::create_folder(folder)?;
+                stream::create_folder(folder)?;
                 let progress = Progress::new(jobs.len(), true);
                 batch::run(&jobs, |job| self.filter_file(&designer, &job.from, &job.to, &progress))
             }
@@ -71,13 +73,13 @@ impl Filter {
     fn filter_file(&self, designer: &Designer, from: &Path, to: &Path, progress: &Progress) -> Result<()> {
         let mut share = progress.share();
         let is_replaced = from.canonicalize().is_ok_and(|from| to.canonicalize().is_ok_and(|to| from == to));
-        let mut source = io::open_source(from, &InputOptions { is_replaced, ..self.input.clone() })?;
-        let options = self.output.between(from, &*source, to)?;
+        let mut source = formats::open_source(from, &InputOptions { is_replaced, ..self.input.options() })?;
+        let options = self.output.options().between(from, &*source, to)?;
         let mut routed = designer.route(source.tracks())?;
         let name = if from == Path::new("-") { "standard input".into() } else { from.to_string_lossy() };
         log::plan(&name, &routed, self.align);
         let tracks: Vec<Track> = routed.iter().map(|track| track.output.clone()).collect();
-        let sink = io::create_sink(to, Output::complete(to)?, &options, Some(&*source), &tracks)?;
+        let sink = formats::create_sink(to, Output::complete(to)?, &options, Some(&*source), &tracks)?;
         let run = if self.align { offline::run_aligned } else { offline::run };
         let report = self.report.create(&[from, to])?;
         let surveyed = source.tracks().iter().zip(&tracks).filter(|_| report.is_some());

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
 use crate::failure::Result;
-use crate::io;
+use crate::formats;
 use crate::plan::{Routed, route_tracks};
 use crate::spec::{DerivativeSpec, Spec};
 use crate::track::{Role, Track};
@@ -19,7 +19,7 @@ pub struct Stages {
     #[arg(long)]
     hum: bool,
     /// Differentiate up to this frequency, and remove noise from twice that; follows --hum if both are given
-    #[arg(long, value_name = "HZ", value_parser = io::parse_rate_hz)]
+    #[arg(long, value_name = "HZ", value_parser = crate::cli::options::parse_rate_hz)]
     derivative: Option<f64>,
 }
 
@@ -32,7 +32,7 @@ pub struct Designer<'a> {
 
 impl Stages {
     pub fn designer(&self) -> Result<Designer<'_>> {
-        let from_file = self.config.as_deref().map(io::read_spec).transpose()?;
+        let from_file = self.config.as_deref().map(formats::read_spec).transpose()?;
         Ok(Designer { stages: self, from_file, latest: Mutex::default() })
     }
 

@@ -1,7 +1,7 @@
 //! The spectra of one channel, reduced to what a terminal can show.
 
+use crate::analysis::spectrum::{Spectrum, decibels};
 use crate::daemon::control::Recent;
-use crate::report::spectrum::{Spectrum, decibels};
 
 /// With fewer frames than this there is nothing to see.
 const LEAST_FRAMES: usize = 32;

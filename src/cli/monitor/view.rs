@@ -9,9 +9,9 @@ use ratatui::widgets::{Axis, Chart, Dataset, GraphType, Paragraph};
 
 use super::Screen;
 use super::spectra::Spectra;
+use crate::analysis::spectrum::decibels;
 use crate::cli::status::{facts, label, level_db};
 use crate::daemon::status::{Level, Phase};
-use crate::report::spectrum::decibels;
 
 const BEFORE: Color = Color::Red;
 const AFTER: Color = Color::Green;

@@ -11,8 +11,8 @@ use std::time::Instant;
 use super::gauges::Gauges;
 use crate::dsp::Processor;
 use crate::dsp::switch::{Fade, Handover, Player, Switch};
-use crate::io::count_non_finite;
-use crate::io::live::Callback;
+use crate::live::Callback;
+use crate::stream::count_non_finite;
 use crate::track::{Role, Track};
 
 /// How often the hum stages are asked what they are doing.

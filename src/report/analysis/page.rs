@@ -1,8 +1,8 @@
 //! Findings as one HTML page, with no script and nothing to fetch.
 
-use super::findings::{ChannelFindings, Findings};
 use super::pictures;
 use super::text::{height, proposed_spec};
+use crate::analysis::findings::{ChannelFindings, Findings};
 
 /// Of more channels, only this many, those with the most hum, have charts of their own.
 const MOST_CHARTED: usize = 256;

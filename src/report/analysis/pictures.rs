@@ -1,8 +1,8 @@
 //! The charts of a report, as SVG.
 
-use super::findings::{ChannelFindings, Findings, View};
+use crate::analysis::findings::{ChannelFindings, Findings, View};
+use crate::analysis::spectrum::{Spectrum, decibels};
 use crate::report::chart::{Axis, Chart, Point, Style, svg};
-use crate::report::spectrum::{Spectrum, decibels};
 
 const CELL: (u32, u32) = (560, 300);
 const SPECTRUM_POINTS: usize = 500;

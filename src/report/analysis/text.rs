@@ -1,6 +1,6 @@
 //! Findings as text, as JSON, and as a spec.
 
-use super::findings::{ChannelFindings, Findings, Harmonic, Mains};
+use crate::analysis::findings::{ChannelFindings, Findings, Harmonic, Mains};
 use crate::report::{Align, Table};
 
 /// A table wider than this many harmonics continues below.

@@ -1,0 +1,11 @@
+//! What hum a recording holds: gathered as the frames go by, and judged at the end.
+
+pub mod findings;
+mod lines;
+mod mains_trace;
+mod series;
+pub mod spectrum;
+mod survey;
+
+pub use findings::Findings;
+pub use survey::Survey;

@@ -1,0 +1,161 @@
+//! Keeps a track on disk until its range is known, since a header states the range before the samples.
+//!
+//! The scratch file is a row of tiles, each with a run of frames channel by channel. So one channel can be read
+//! back without the others, in the same memory however long a record is.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::os::unix::fs::FileExt;
+
+use crate::stream::SampleType;
+use crate::track::{Role, Track};
+
+/// The tiles of all tracks together hold about this many samples.
+const TILE_SAMPLES: usize = 1 << 18;
+/// Any difference of two values up to this fits an f32.
+pub const LARGEST: f64 = 1e38;
+
+pub struct Spool {
+    file: File,
+    /// Precise enough for the output, given that each channel's first value is taken off.
+    storage: SampleType,
+    tile: Vec<f64>,
+    tile_frames: usize,
+    frames: u64,
+    lanes: Vec<Lane>,
+    bytes: Vec<u8>,
+    loaded: Vec<f64>,
+}
+
+/// What is known of one channel.
+#[derive(Clone, Default)]
+pub struct Lane {
+    /// The least and greatest value, once there is one.
+    range: Option<[f64; 2]>,
+    pub has_fractions: bool,
+    /// An empty marker is no event, where a gap in a signal takes the value before it.
+    gap_is_zero: bool,
+    first: f64,
+    last: f64,
+    frames_read: u64,
+}
+
+impl Lane {
+    pub fn range(&self) -> [f64; 2] {
+        self.range.unwrap_or_default()
+    }
+
+    /// Takes note of `row`, fills its gaps and takes the first value off it.
+    fn absorb(&mut self, row: &mut [f64]) {
+        if self.gap_is_zero {
+            row.iter_mut().filter(|sample| !sample.is_finite()).for_each(|sample| *sample = 0.0);
+        }
+        if self.range.is_none() {
+            let Some(&first) = row.iter().find(|sample| sample.is_finite()) else { return row.fill(0.0) };
+            (self.first, self.last, self.range) = (first, first, Some([first; 2]));
+        }
+        let [mut low, mut high] = self.range();
+        for sample in row {
+            if sample.is_finite() {
+                self.last = *sample;
+            }
+            if !(low..=high).contains(&self.last) {
+                (low, high) = (low.min(self.last), high.max(self.last));
+            }
+            self.has_fractions = self.has_fractions || self.last != self.last as i64 as f64;
+            *sample = self.last - self.first;
+        }
+        self.range = Some([low, high]);
+    }
+}
+
+impl Spool {
+    /// `width` is that of the output, and `all_channels` counts those of every track.
+    pub fn new(file: File, track: &Track, width: SampleType, all_channels: usize) -> Self {
+        // Odd, since rows a power of two apart would evict each other from the cache.
+        let tile_frames = (TILE_SAMPLES / all_channels).min(8192) | 9;
+        let lane = |role| Lane { gap_is_zero: role == Role::Marker, ..Lane::default() };
+        Self {
+            file,
+            storage: if width == SampleType::S16 { SampleType::F32 } else { SampleType::F64 },
+            tile: vec![0.0; tile_frames * track.channels.len()],
+            tile_frames,
+            frames: 0,
+            lanes: track.channels.iter().map(|channel| lane(channel.role)).collect(),
+            bytes: Vec::new(),
+            loaded: Vec::new(),
+        }
+    }
+
+    pub fn frames(&self) -> u64 {
+        self.frames
+    }
+
+    /// Whether a value was so large that it may not have been kept.
+    pub fn has_overflowed(&self) -> bool {
+        self.lanes.iter().flat_map(Lane::range).any(|value| value.abs() > LARGEST)
+    }
+
+    pub fn lane(&self, channel: usize) -> &Lane {
+        &self.lanes[channel]
+    }
+
+    pub fn push(&mut self, mut frames: &[f64]) -> io::Result<()> {
+        let channels = self.lanes.len();
+        while !frames.is_empty() {
+            let filled = self.place(self.frames);
+            let count = (self.tile_frames - filled).min(frames.len() / channels);
+            for (channel, row) in self.tile.chunks_exact_mut(self.tile_frames).enumerate() {
+                for (sample, frame) in row[filled..][..count].iter_mut().zip(frames.chunks_exact(channels)) {
+                    *sample = frame[channel];
+                }
+            }
+            frames = &frames[count * channels..];
+            self.frames += count as u64;
+            if filled + count == self.tile_frames {
+                self.store_tile(self.tile_frames)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Ends the pushing.
+    pub fn seal(&mut self) -> io::Result<()> {
+        match self.place(self.frames) {
+            0 => Ok(()),
+            filled => self.store_tile(filled),
+        }
+    }
+
+    /// The next values of a channel: at least one and at most `most`. After the end, the last value repeats.
+    pub fn take(&mut self, channel: usize, most: usize) -> io::Result<impl ExactSizeIterator<Item = f64>> {
+        let Lane { first, last, frames_read, .. } = self.lanes[channel];
+        let place = self.place(frames_read);
+        let row = &mut self.tile[channel * self.tile_frames..][..self.tile_frames];
+        if place == 0 && frames_read >= self.frames {
+            row.fill(last - first);
+        } else if place == 0 {
+            let start = frames_read * self.lanes.len() as u64 + (channel * row.len()) as u64;
+            self.bytes.resize(row.len() * self.storage.bytes(), 0);
+            self.file.read_exact_at(&mut self.bytes, start * self.storage.bytes() as u64)?;
+            self.storage.decode(&self.bytes, &mut self.loaded);
+            row.copy_from_slice(&self.loaded);
+        }
+        let count = most.min(row.len() - place);
+        self.lanes[channel].frames_read += count as u64;
+        Ok(row[place..][..count].iter().map(move |offset| offset + first))
+    }
+
+    fn place(&self, frame: u64) -> usize {
+        (frame % self.tile_frames as u64) as usize
+    }
+
+    fn store_tile(&mut self, filled: usize) -> io::Result<()> {
+        for (row, lane) in self.tile.chunks_exact_mut(self.tile_frames).zip(&mut self.lanes) {
+            lane.absorb(&mut row[..filled]);
+            row[filled..].fill(lane.last - lane.first);
+        }
+        self.storage.encode(&self.tile, &mut self.bytes);
+        self.file.write_all(&self.bytes)
+    }
+}

@@ -1,0 +1,21 @@
+//! File formats: bytes to blocks and back, one module for each.
+
+mod create;
+mod edf;
+mod flac;
+mod flatten;
+mod open;
+mod options;
+mod raw;
+mod spec_file;
+mod table;
+mod wav;
+mod wfdb;
+
+pub use create::{OutputOptions, create_sink};
+pub use open::open_source;
+pub use options::InputOptions;
+pub use raw::{RawSink, RawSource};
+pub use spec_file::read_spec;
+pub use table::{TableOptions, parse_decimal_mark, parse_delimiter, parse_encoding};
+pub use wfdb::header_of as wfdb_header_of;

@@ -1,0 +1,125 @@
+//! Finds the names and units above the samples.
+
+use super::cells::{Cell, comment_mark_bytes, count_lines, filled_width};
+use super::lines::Lines;
+use crate::stream::roles::{is_in, role_of};
+use crate::track::Role;
+
+/// Units, without a prefix such as the `m` of `mV`.
+const UNITS: &str = "v a s sec min g t pa hz n m deg % volt volts seconds counts a.u.";
+
+/// The parts of a table.
+#[derive(Debug, Default)]
+pub struct Header {
+    /// The index of the first line of samples.
+    pub first_row: usize,
+    /// The number of columns, not counting what trailing delimiters seem to add.
+    pub width: usize,
+    pub names: Option<Vec<Cell>>,
+    pub units: Option<Vec<Cell>>,
+    /// The length of a row that reads like names, but does not fit the samples.
+    pub misfit_names: Option<usize>,
+}
+
+impl Lines<'_> {
+    /// `None` if there is no row of samples. `stated_lines` is the length of the header, if the user gave it.
+    pub fn header(&self, stated_lines: Option<usize>) -> Option<Header> {
+        let is_numeric = self.numeric_columns()?;
+        let first_row = match stated_lines {
+            Some(count) => {
+                self.starts.partition_point(|&start| count_lines(&self.text[..start], false) < count)
+            }
+            None => self.first_row(&is_numeric)?,
+        };
+        let rows = (first_row..self.starts.len()).map(|line| self.cells(line));
+        let mut filled = 0;
+        for row in rows.filter(|row| row.len() == is_numeric.len()) {
+            filled = filled.max(filled_width(&row));
+            if filled == is_numeric.len() {
+                break;
+            }
+        }
+        let mut header = Header { first_row, width: filled, ..Header::default() };
+        self.find_names(&mut header, is_numeric.len());
+        (filled > 0).then_some(header)
+    }
+
+    fn find_names(&self, header: &mut Header, cells_in_a_row: usize) {
+        let fits = |row: &[Cell]| row.len() >= header.width && filled_width(row) <= cells_in_a_row;
+        let is_mostly_filled =
+            |row: &[Cell]| row.iter().filter(|cell| !cell.is_empty()).count() * 2 >= header.width;
+        let above = (0..header.first_row).rev();
+        let mut rows =
+            above.clone().map(|line| self.join_units(self.cells(line))).filter(|row| filled_width(row) > 0);
+        let mut nearest = rows.next();
+        if let Some(names) = rows.next().filter(|row| fits(row) && is_mostly_filled(row))
+            && let Some(units) = nearest.take_if(|row| fits(row) && self.are_units(row))
+        {
+            (header.units, nearest) = (Some(units), Some(names));
+        }
+        let commented = || above.take(1).find_map(|line| self.commented_names(line)).filter(|row| fits(row));
+        match nearest {
+            Some(row) if fits(&row) && is_mostly_filled(&row) => header.names = Some(row),
+            other => {
+                header.names = commented();
+                let misfit =
+                    other.filter(|row| row.len() > 1 && is_mostly_filled(row) && header.names.is_none());
+                header.misfit_names =
+                    misfit.map(|row| filled_width(&row)).filter(|_| self.dialect.delimiter != b' ');
+            }
+        }
+        header.width = header.width.max(header.names.as_deref().map_or(0, filled_width));
+    }
+
+    /// Whether most of a row is units or dashes, and nothing in it is a name like `time`.
+    fn are_units(&self, row: &[Cell]) -> bool {
+        let texts = row.iter().map(|cell| String::from_utf8_lossy(cell.of(self.text)));
+        let is_blank = |text: &str| text.len() < 2 && !text.contains(char::is_alphabetic);
+        let others: Vec<_> = texts.filter(|text| !is_unit(text) && !is_blank(text)).collect();
+        others.len() * 2 < row.len()
+            && others.iter().all(|text| role_of(text) == Role::Signal)
+            && !self.are_letters(row)
+    }
+
+    /// Whether a row is like `t,a,b`: names, though some could be units.
+    fn are_letters(&self, row: &[Cell]) -> bool {
+        let letters: Vec<&[u8]> = row.iter().map(|cell| cell.of(self.text)).collect();
+        letters.iter().all(|letter| matches!(letter, [b'a'..=b'z' | b'A'..=b'Z']))
+            && letters.iter().any(|letter| !matches!(letter, [b's' | b'V']))
+    }
+
+    /// Names in a comment, as numpy writes them. A `key: value` comment holds none.
+    fn commented_names(&self, line: usize) -> Option<Vec<Cell>> {
+        let mark = comment_mark_bytes(&self.text[self.starts[line]..]);
+        let row = self.join_units(self.cells_from(self.starts[line] + mark));
+        let is_name =
+            |cell: &Cell| !self.is_datum(cell) && !cell.of(self.text).iter().any(|byte| b":=".contains(byte));
+        (mark > 0 && row.len() > 1 && row.iter().all(is_name)).then_some(row)
+    }
+
+    /// Between spaces, `Time (s)` is one name.
+    fn join_units(&self, mut row: Vec<Cell>) -> Vec<Cell> {
+        let is_bracketed = |cell: &Cell| matches!(cell.of(self.text), [b'(' | b'[', ..]);
+        if self.dialect.delimiter == b' ' {
+            row.dedup_by(|unit, name| {
+                let joins = is_bracketed(unit) && !is_bracketed(name) && !name.is_quoted && !unit.is_quoted;
+                name.end = if joins { unit.end } else { name.end };
+                joins
+            });
+        }
+        row
+    }
+}
+
+/// The unit in `mV`, `(mV)` or `[mV]`, if it is one.
+pub fn unit_in(text: &str) -> Option<&str> {
+    let unit = text.trim_matches(['(', ')', '[', ']', '\'', ' ']);
+    let base = unit.split('/').next()?.to_lowercase();
+    let prefixed = ["milli", "micro", "n", "u", "µ", "μ", "\u{fffd}", "m", "k", "f"]
+        .map(|prefix| base.strip_prefix(prefix));
+    prefixed.into_iter().flatten().chain([base.as_str()]).any(|base| is_in(UNITS, base)).then_some(unit)
+}
+
+fn is_unit(text: &str) -> bool {
+    unit_in(text).is_some() || text.starts_with(['(', '[']) || text.contains("mm:ss")
+}

@@ -1,0 +1,27 @@
+//! Stands in for `lsl` in a build without that feature.
+
+use super::StreamListing;
+use crate::failure::{Cause, Failure, Result};
+use crate::spec::{LslInputSpec, LslOutputSpec};
+use crate::stream::{Sink, Source};
+use crate::track::Track;
+
+fn not_built<T>() -> Result<T> {
+    Err(Failure::new(Cause::BadSpec, "this latticed has no LSL: build it with the `lsl` feature"))
+}
+
+pub fn list_streams() -> Result<Vec<StreamListing>> {
+    not_built()
+}
+
+pub fn open_inlet(_: &LslInputSpec) -> Result<Box<dyn Source>> {
+    not_built()
+}
+
+pub fn create_outlet(_: &LslOutputSpec, _: &Track, _: Option<&dyn Source>) -> Result<Box<dyn Sink>> {
+    not_built()
+}
+
+pub fn replay(_: Box<dyn Source>) -> Result<Box<dyn Source>> {
+    not_built()
+}
