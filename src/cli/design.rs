@@ -7,7 +7,7 @@ use crate::failure::{Failure, Result};
 use crate::formats::read_spec;
 use crate::plan::{self, Filter};
 use crate::report::chart;
-use crate::report::design::{Comparison, c_header, json, plot, summary};
+use crate::report::design::{CELL_PIXELS, COLUMNS, Comparison, c_header, json, plot, summary};
 use crate::spec::Spec;
 use crate::stream::write_file;
 
@@ -101,13 +101,18 @@ impl Design {
 
 impl Picture {
     fn draw(&self, design: &plan::Design) -> Result<()> {
-        let svg = plot(design).ok_or_else(|| {
+        let charts = plot(design).ok_or_else(|| {
             Failure::usage(
                 "nothing to plot: only notch, derivative, highpass and lowpass stages have a curve. \
                  To see what a hum stage does to a recording, use `latticed filter --report`",
             )
         })?;
-        write_file(&self.path, &if self.is_png { chart::png(&svg)? } else { svg.into_bytes() })
+        let picture = if self.is_png {
+            chart::png(&charts, COLUMNS, CELL_PIXELS)?
+        } else {
+            chart::svg(&charts, COLUMNS, CELL_PIXELS).into_bytes()
+        };
+        write_file(&self.path, &picture)
     }
 }
 

@@ -1,6 +1,5 @@
 //! The keys of `highpass` and `lowpass` stages.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::values::{positive, within};
@@ -11,7 +10,8 @@ const DEFAULT_ORDER: u32 = 2;
 const MAX_ORDER: u32 = 32;
 
 /// A Butterworth filter.
-#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct ButterworthSpec {
     /// The frequency at which the loss is 3 dB, in Hz.

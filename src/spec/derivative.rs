@@ -2,7 +2,6 @@
 
 use std::f64::consts::PI;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer};
 
 use super::values::{positive, within, word};
@@ -16,7 +15,8 @@ const DEFAULT_MAX_PHASE_ERROR_DEGREES: f64 = 5.0;
 const NARROWEST_PASSBAND: f64 = 1e-6;
 
 /// Differentiates: the output is in input units per second.
-#[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct DerivativeSpec {
     /// The highest frequency to differentiate, in Hz. Default: half the sample rate.
@@ -64,8 +64,9 @@ pub struct DerivativeSpec {
 }
 
 /// How a differentiator is designed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, JsonSchema)]
-#[schemars(rename_all = "kebab-case")]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "cli", schemars(rename_all = "kebab-case"))]
 pub enum DerivativeMethod {
     /// The least delay that meets every limit, by whichever method reaches it.
     #[default]

@@ -1,6 +1,5 @@
 //! The keys of a `gain` stage.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::values::within;
@@ -12,7 +11,8 @@ const MAX_DB: f64 = 300.0;
 const MAX_FACTOR: f64 = 1e15;
 
 /// A change of level. Give `db` or `factor`.
-#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct GainSpec {
     /// The gain in dB: -6 about halves the samples.

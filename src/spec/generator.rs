@@ -1,6 +1,5 @@
 //! The keys of `[input]` with `kind = "generator"`.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer};
 
 use super::values::{positive, within, word};
@@ -8,7 +7,8 @@ use crate::design::Refusal;
 use crate::track::{MAX_CHANNELS, MAX_RATE_HZ};
 
 /// A test signal with hum, for trying a spec without hardware.
-#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields, default)]
 pub struct GeneratorSpec {
     /// The sample rate, in Hz.
@@ -31,8 +31,9 @@ pub struct GeneratorSpec {
     pub realtime: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, JsonSchema)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "cli", schemars(rename_all = "lowercase"))]
 pub enum GeneratedSignal {
     /// A sine of amplitude 0.25.
     Tone,

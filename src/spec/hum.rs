@@ -1,9 +1,7 @@
 //! The keys of a `hum` stage.
 
-use std::borrow::Cow;
 use std::ops::RangeInclusive;
 
-use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, de};
 
 use super::{ChannelRef, OneOrMany};
@@ -13,7 +11,8 @@ use crate::dsp::hum::{Settings, can_follow};
 const MAINS_HZ: RangeInclusive<f64> = 5.0..=5000.0;
 const HARMONICS: RangeInclusive<usize> = 1..=256;
 
-#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct HumSpec {
     /// The nominal mains frequency in Hz, such as 50, 60, 16.7 or 400; the real one may be 1.5 % off.
@@ -47,13 +46,14 @@ impl<'de> Deserialize<'de> for Mains {
     }
 }
 
-impl JsonSchema for Mains {
-    fn schema_name() -> Cow<'static, str> {
+#[cfg(feature = "cli")]
+impl schemars::JsonSchema for Mains {
+    fn schema_name() -> std::borrow::Cow<'static, str> {
         "Mains".into()
     }
 
-    fn json_schema(_: &mut SchemaGenerator) -> Schema {
-        json_schema!({
+    fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
+        schemars::json_schema!({
             "anyOf": [{ "const": "auto" }, { "type": "number", "minimum": MAINS_HZ.start(), "maximum": MAINS_HZ.end() }]
         })
     }

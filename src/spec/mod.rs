@@ -9,6 +9,7 @@ mod generator;
 mod hum;
 mod notch;
 mod raw_format;
+#[cfg(feature = "cli")]
 mod schema;
 mod stage;
 mod table;
@@ -25,6 +26,7 @@ pub use generator::{GeneratedSignal, GeneratorSpec};
 pub use hum::HumSpec;
 pub use notch::NotchSpec;
 pub use raw_format::RawFormat;
+#[cfg(feature = "cli")]
 pub use schema::json_schema;
 pub use stage::{ChannelRef, StageKind, StageSpec};
 pub use values::OneOrMany;

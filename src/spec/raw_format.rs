@@ -1,11 +1,11 @@
 //! The `format` of a pipe.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer};
 
 /// How raw interleaved samples are stored: floats or signed integers of so many bits, little-endian.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, JsonSchema)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "cli", schemars(rename_all = "lowercase"))]
 pub enum RawFormat {
     #[default]
     F32le,

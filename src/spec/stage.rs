@@ -1,6 +1,5 @@
 //! A `[[stage]]`: its kind, and the channels that it works on.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::table::Table;
@@ -24,7 +23,8 @@ pub enum StageKind {
 }
 
 /// A channel, by its number from 1 or by its name in any letter case.
-#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(untagged, expecting = "expected a channel's name, or its number from 1")]
 pub enum ChannelRef {
     Number(std::num::NonZeroUsize),

@@ -2,15 +2,15 @@
 
 use std::marker::PhantomData;
 
-use schemars::JsonSchema;
 use serde::de::{self, IntoDeserializer};
 use serde::{Deserialize, Deserializer};
 
 use crate::design::Refusal;
 
 /// A value, or a list of them.
-#[derive(Clone, Debug, PartialEq, JsonSchema)]
-#[serde(untagged)]
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "cli", schemars(untagged))]
 pub enum OneOrMany<T> {
     One(T),
     Many(Vec<T>),

@@ -6,8 +6,8 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::{Chart, Point, Style, path};
 
-/// Plotters draws on whole pixels, which makes curves jagged. So it draws this much larger, and the SVG shrinks.
-const FINE: i32 = 8;
+/// Plotters draws on whole pixels, which makes curves jagged. So it draws this much larger, and the picture is scaled down.
+pub const FINE: i32 = 8;
 const INK: RGBColor = RGBColor(0x24, 0x29, 0x2f);
 const GRID: RGBColor = RGBColor(0xe6, 0xe8, 0xeb);
 /// Room around the plotting area, in pixels.
@@ -16,25 +16,35 @@ const RIGHT: i32 = 22;
 const TOP: i32 = 36;
 const BOTTOM: i32 = 46;
 
-type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
-type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
+type Area<B> = DrawingArea<B, Shift>;
+type Drawn<B> = Result<(), DrawingAreaErrorKind<<B as DrawingBackend>::ErrorType>>;
 
 /// One SVG picture of `charts` in rows of `columns`, each `cell` pixels wide and high.
 pub fn svg(charts: &[Chart], columns: usize, cell: (u32, u32)) -> String {
-    let rows = charts.len().div_ceil(columns).max(1);
-    let (width, height) = (cell.0 * columns as u32, cell.1 * rows as u32);
+    let (width, height) = grid_pixels(charts, columns, cell);
     let fine = (width * FINE as u32, height * FINE as u32);
     let mut text = String::new();
-    {
-        let root = SVGBackend::with_string(&mut text, fine).into_drawing_area();
-        let cells = root.split_evenly((rows, columns));
-        let drawn = root
-            .fill(&WHITE)
-            .and_then(|()| charts.iter().zip(&cells).try_for_each(|(c, area)| draw(c, area)));
-        drawn.and_then(|()| root.present()).expect("drawing into a string does no I/O");
-    }
+    draw_grid(charts, columns, &SVGBackend::with_string(&mut text, fine).into_drawing_area())
+        .expect("drawing into a string does no I/O");
     let size = |(width, height)| format!("width=\"{width}\" height=\"{height}\"");
     text.replacen(&size(fine), &format!("{} stroke-linejoin=\"round\"", size((width, height))), 1)
+}
+
+fn rows(charts: &[Chart], columns: usize) -> usize {
+    charts.len().div_ceil(columns).max(1)
+}
+
+/// The width and height of the whole picture.
+pub fn grid_pixels(charts: &[Chart], columns: usize, cell: (u32, u32)) -> (u32, u32) {
+    (cell.0 * columns as u32, cell.1 * rows(charts, columns) as u32)
+}
+
+/// Draws on `root`, which is [`FINE`] times the size of the picture.
+pub fn draw_grid<B: DrawingBackend>(charts: &[Chart], columns: usize, root: &Area<B>) -> Drawn<B> {
+    root.fill(&WHITE)?;
+    let cells = root.split_evenly((rows(charts, columns), columns));
+    charts.iter().zip(&cells).try_for_each(|(chart, area)| draw(chart, area))?;
+    root.present()
 }
 
 fn font(pixels: i32) -> TextStyle<'static> {
@@ -50,7 +60,7 @@ fn pen(style: Style) -> ShapeStyle {
     colour.stroke_width((pixels * f64::from(FINE)) as u32)
 }
 
-fn draw(chart: &Chart, area: &Area) -> Drawn {
+fn draw<B: DrawingBackend>(chart: &Chart, area: &Area<B>) -> Drawn<B> {
     let (width, height) = area.dim_in_pixel();
     let inner = (
         f64::from(width) - f64::from((LEFT + RIGHT) * FINE),
@@ -98,7 +108,7 @@ fn draw(chart: &Chart, area: &Area) -> Drawn {
 }
 
 /// The title on the left and the legend on the right, above the plot so that they hide nothing.
-fn heading(chart: &Chart, area: &Area) -> Drawn {
+fn heading<B: DrawingBackend>(chart: &Chart, area: &Area<B>) -> Drawn<B> {
     /// No font is at hand to measure with; this suits the widest of the usual ones.
     const CHARACTER_PIXELS: i32 = 7;
     let middle = (TOP - 14) * FINE;
@@ -115,7 +125,7 @@ fn heading(chart: &Chart, area: &Area) -> Drawn {
 }
 
 /// A marker, or a stub of a line.
-fn mark(area: &Area, style: Style, (x, y): (i32, i32)) -> Drawn {
+fn mark<B: DrawingBackend>(area: &Area<B>, style: Style, (x, y): (i32, i32)) -> Drawn<B> {
     match style {
         Style::Crosses => area.draw(&Cross::new((x, y), 3 * FINE, pen(style))),
         Style::Rings => area.draw(&Circle::new((x, y), 4 * FINE, pen(style))),

@@ -1,7 +1,8 @@
-//! Line charts, as SVG through plotters and as PNG through resvg.
+//! Line charts, as SVG or PNG, through plotters.
 
 mod axis;
 mod draw;
+mod font;
 mod path;
 mod png;
 

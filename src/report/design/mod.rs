@@ -10,5 +10,5 @@ mod summary;
 
 pub use compare::Comparison;
 pub use header::c_header;
-pub use plot::plot;
+pub use plot::{CELL_PIXELS, COLUMNS, plot};
 pub use summary::summary;

@@ -6,17 +6,18 @@ use super::response::Response;
 use crate::design::notch::{Band, Request};
 use crate::design::{Limit, tidy};
 use crate::plan::{Design, Filter};
-use crate::report::chart::{self, Axis, Chart, Point, Style};
+use crate::report::chart::{Axis, Chart, Point, Style};
 use crate::spec::{DerivativeSpec, StageKind};
 
-const CELL_PIXELS: (u32, u32) = (600, 330);
+pub const COLUMNS: usize = 2;
+pub const CELL_PIXELS: (u32, u32) = (600, 330);
 const POINTS: u32 = 600;
 const FREQUENCY: &str = "frequency (Hz)";
 const GAIN: &str = "gain (dB)";
 const DELAY: &str = "delay (ms)";
 
-/// An SVG picture, or `None` if no stage has a fixed response that varies with frequency.
-pub fn plot(design: &Design) -> Option<String> {
+/// The charts, or `None` if no stage has a fixed response that varies with frequency.
+pub fn plot(design: &Design) -> Option<Vec<Chart>> {
     let mut charts = Vec::new();
     for (number, (spec, stage)) in (1..).zip(design.spec.stages.iter().zip(&design.stages)) {
         let Filter::Linear(filter) = &stage.filter else { continue };
@@ -32,7 +33,7 @@ pub fn plot(design: &Design) -> Option<String> {
         });
         charts.push(poles_and_zeros(&response));
     }
-    (!charts.is_empty()).then(|| chart::svg(&charts, 2, CELL_PIXELS))
+    (!charts.is_empty()).then_some(charts)
 }
 
 fn even(from: f64, to: f64, steps: u32) -> Vec<f64> {

@@ -1,6 +1,5 @@
 //! The keys of an end of kind `device`.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer};
 
 use super::{check_shape, check_text};
@@ -12,7 +11,8 @@ use crate::spec::values::{within, word};
 const MAX_NAME_BYTES: usize = 60;
 
 /// A sound card, or a sound server's source or sink.
-#[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct DeviceSpec {
     /// The sound system. Default: that of the other end, else the first of PipeWire, PulseAudio and ALSA that
@@ -38,8 +38,9 @@ pub struct DeviceSpec {
     pub connect: Option<OneOrMany<String>>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, JsonSchema)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "cli", schemars(rename_all = "lowercase"))]
 pub enum Host {
     Alsa,
     Jack,

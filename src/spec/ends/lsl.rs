@@ -1,13 +1,13 @@
 //! The keys of an end of kind `lsl`.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{check_shape, check_text};
 use crate::design::Refusal;
 
 /// A Lab Streaming Layer stream, which must match every key given, in any letter case.
-#[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct LslInputSpec {
     /// The stream's name.
@@ -25,7 +25,8 @@ pub struct LslInputSpec {
 }
 
 /// A Lab Streaming Layer stream that latticed sends.
-#[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct LslOutputSpec {
     /// The stream's name. Default: the input's, with "-latticed" added.

@@ -2,7 +2,6 @@
 
 use std::path::{Path, PathBuf};
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer};
 
 use super::check_shape;
@@ -11,7 +10,8 @@ use crate::spec::RawFormat;
 use crate::spec::values::word;
 
 /// A pipe or file to read.
-#[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct StreamInputSpec {
     /// The file or named pipe. Default for a pipe: standard input.
@@ -25,7 +25,8 @@ pub struct StreamInputSpec {
 }
 
 /// A pipe or file to write.
-#[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct StreamOutputSpec {
     /// The file or named pipe. Default for a pipe: standard output.
@@ -36,8 +37,9 @@ pub struct StreamOutputSpec {
 }
 
 /// Raw interleaved little-endian samples, a WAV stream, or a table with a line for each frame.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, JsonSchema)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "cli", schemars(rename_all = "lowercase"))]
 pub enum StreamFormat {
     F32le,
     F64le,

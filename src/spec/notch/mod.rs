@@ -4,7 +4,6 @@
 mod published;
 mod spacing;
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::OneOrMany;
@@ -20,7 +19,8 @@ const DEFAULT_EDGE_DB: f64 = 3.0;
 const MAX_EDGE_DB: f64 = 60.0;
 
 /// Fixed notches. Give `fundamental` and `harmonics`, or `frequencies`.
-#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct NotchSpec {
     /// The lowest notch, in Hz.
@@ -35,7 +35,7 @@ pub struct NotchSpec {
     edge_db: Option<f64>,
     /// The design method, in any letter case. Default A.
     #[serde(default, deserialize_with = "method_by_name")]
-    #[schemars(with = "String", extend("enum" = Method::NAMES.map(|(name, _)| name)))]
+    #[cfg_attr(feature = "cli", schemars(with = "String", extend("enum" = Method::NAMES.map(|(name, _)| name))))]
     method: Method,
     /// For method C: how much each left edge counts, from 0 to 1. One number, or one for each notch. Default 1.
     left_weights: Option<OneOrMany<f64>>,
