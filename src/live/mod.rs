@@ -28,14 +28,7 @@ pub use flow::{Ending, Flow, Health};
 pub use lsl::list_streams;
 pub use shelf::Shelf;
 
-/// The work between the ends. It may be called on an audio thread, so it obeys the real-time rules.
-pub trait Callback: Send + 'static {
-    /// Any number of interleaved frames, as wide as the input and output tracks.
-    fn process(&mut self, input: &[f64], output: &mut [f64]);
-
-    /// The recording was interrupted, so the frames to come do not follow from the last.
-    fn restart(&mut self) {}
-}
+pub use crate::stream::Callback;
 
 /// What a sound system offers, or why it does not answer.
 pub struct HostListing {

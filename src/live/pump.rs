@@ -10,7 +10,7 @@ use crossbeam_channel::{Receiver, TryRecvError};
 use super::flow::Carrier;
 use super::{Callback, Ending, Health, Shelf};
 use crate::failure::{Cause, Failure, Result};
-use crate::stream::{Block, Sink, Source};
+use crate::stream::{Sink, Source, Transfer};
 
 /// A source returns within a tenth of a second, so only an output that nobody reads takes longer to stop.
 const STOP_LIMIT: Duration = Duration::from_secs(1);
@@ -55,21 +55,14 @@ fn carry(
     output_channels: usize,
     shared: &Shared,
 ) -> Result<bool> {
-    let input_channels = source.tracks()[0].channels.len();
     let clipped_before = sink.clipped();
-    let (mut block, mut output) = (Block::default(), Vec::new());
+    let mut transfer = Transfer::new(source, [output_channels]);
     while !shared.stop.load(Relaxed) {
-        if !source.read(&mut block)? {
+        if !transfer.read(source)? {
             return Ok(true);
         }
-        if block.after_break {
-            callback.restart();
-        }
-        block.tracks.resize_with(1, Vec::new);
-        output.resize(block.tracks[0].len() / input_channels * output_channels, 0.0);
-        callback.process(&block.tracks[0], &mut output);
-        std::mem::swap(&mut block.tracks[0], &mut output);
-        sink.write(&block)?;
+        transfer.filter([&mut *callback]);
+        sink.write(&transfer.block)?;
         shared.clipped.store(sink.clipped() - clipped_before, Relaxed);
     }
     Ok(false)

@@ -65,8 +65,8 @@ impl Aligner {
     }
 
     /// Takes `output`, which the pipelines made of `input`.
-    pub fn push(&mut self, input: &Block, output: &Block) {
-        for ((track, input), output) in self.tracks.iter_mut().zip(&input.tracks).zip(&output.tracks) {
+    pub fn push(&mut self, input: &[Vec<f64>], output: &Block) {
+        for ((track, input), output) in self.tracks.iter_mut().zip(input).zip(&output.tracks) {
             if track.lead > 0 && !output.is_empty() {
                 let kept = (track.lead + 1) * (input.len() / (output.len() / track.channels));
                 track.recent.extend(&input[input.len().saturating_sub(kept)..]);

@@ -5,7 +5,7 @@ mod align;
 use crate::dsp::{Pipeline, Processor};
 use crate::failure::Result;
 use crate::plan::Routed;
-use crate::stream::{Block, Sink, Source, count_non_finite};
+use crate::stream::{Block, Sink, Source, Transfer, count_non_finite};
 use crate::track::Track;
 use align::Aligner;
 
@@ -59,29 +59,24 @@ fn run_into(
     mut delivery: Delivery,
     mut observe: impl FnMut(Step),
 ) -> Result<Summary> {
-    let mut input = Block::default();
-    let mut output = Block { tracks: vec![Vec::new(); routed.len()], ..Block::default() };
-    let mut summary = Summary { never_locked: (0..routed.len()).collect(), ..Summary::default() };
-    while source.read(&mut input)? {
-        if input.after_break {
-            summary.never_locked.retain(|&index| !all_locked(&routed[index]));
+    let mut transfer = Transfer::new(source, routed.iter().map(|track| track.output.channels.len()));
+    let mut summary = Summary::default();
+    while transfer.read(source)? {
+        if transfer.block.after_break {
             summary.breaks += 1;
             delivery.end_stretch(routed)?;
-            routed.iter_mut().for_each(|track| track.pipeline.reset());
         }
-        for ((track, before), after) in routed.iter_mut().zip(&input.tracks).zip(&mut output.tracks) {
-            process(&mut track.pipeline, before, after);
-            summary.non_finite += non_finite_in_filtered(&track.output, after);
+        transfer.filter(routed.iter_mut().map(|track| &mut track.pipeline));
+        let (before, after) = (&transfer.unfiltered, &transfer.block.tracks);
+        for (track, frames) in routed.iter().zip(after) {
+            summary.non_finite += non_finite_in_filtered(&track.output, frames);
         }
         let first = &routed[0].output;
-        summary.seconds += (output.tracks[0].len() / first.channels.len()) as f64 / first.rate_hz;
-        observe(Step { before: &input.tracks, after: &output.tracks, progress: source.progress() });
-        output.after_break = input.after_break;
-        std::mem::swap(&mut input.extras, &mut output.extras);
-        delivery.write(&input, &output)?;
-        std::mem::swap(&mut input.extras, &mut output.extras);
+        summary.seconds += (after[0].len() / first.channels.len()) as f64 / first.rate_hz;
+        observe(Step { before, after, progress: source.progress() });
+        delivery.write(before, &transfer.block)?;
     }
-    summary.never_locked.retain(|&index| !all_locked(&routed[index]));
+    summary.never_locked = (0..routed.len()).filter(|&index| !all_locked(&routed[index])).collect();
     delivery.end_stretch(routed)?;
     summary.clipped = delivery.sink.clipped();
     delivery.sink.finish()?;
@@ -95,7 +90,7 @@ struct Delivery {
 }
 
 impl Delivery {
-    fn write(&mut self, input: &Block, output: &Block) -> Result<()> {
+    fn write(&mut self, input: &[Vec<f64>], output: &Block) -> Result<()> {
         let Some(aligner) = &mut self.aligner else { return self.sink.write(output) };
         aligner.push(input, output);
         std::iter::from_fn(|| aligner.pop()).try_for_each(|block| self.sink.write(&block))

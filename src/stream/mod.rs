@@ -7,6 +7,7 @@ mod interface;
 mod output;
 pub mod roles;
 mod samples;
+mod transfer;
 
 pub use draft::discard_drafts_on_signal;
 pub use format::{Format, extension_of};
@@ -14,3 +15,4 @@ pub use input::Input;
 pub use interface::{BLOCK_SAMPLES, Block, Discard, Sink, Source};
 pub use output::{Output, create_folder, write_file};
 pub use samples::{SampleType, count_non_finite};
+pub use transfer::{Callback, Transfer};
