@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use crate::dsp::switch::{Player, StageFacts};
+use crate::dsp::switch::{StageFacts, WarmPipeline};
 use crate::failure::Result;
 use crate::plan::{Design, Filter};
 use crate::spec::Spec;
@@ -29,7 +29,7 @@ impl Designer {
     }
 
     /// A cold pipeline for `input`.
-    pub fn build(&self, spec: &Spec, input: &Track) -> Result<(Box<Player>, Shape)> {
+    pub fn build(&self, spec: &Spec, input: &Track) -> Result<(Box<WarmPipeline>, Shape)> {
         let design = self.design(spec, input.rate_hz)?;
         let routed = design.route(input)?;
         let facts = spec.stages.iter().zip(&design.stages).map(|(stage, designed)| {
@@ -42,6 +42,6 @@ impl Designer {
         let delays = routed.output.channels.iter().map(|channel| channel.history.delay_samples);
         let delay_frames = delays.fold(0.0, f64::max);
         let shape = Shape { output: routed.output, delay_frames, warnings: routed.warnings };
-        Ok((Player::new(routed.pipeline, facts.collect()), shape))
+        Ok((WarmPipeline::new(routed.pipeline, facts.collect()), shape))
     }
 }

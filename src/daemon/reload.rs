@@ -129,10 +129,10 @@ impl Reloads {
                 spec.input.rate_hz().map(|rate_hz| designer.design(&spec, rate_hz)).transpose()?;
                 return Ok(Outcome::Reopen);
             }
-            let (player, shape) = designer.build(&spec, &installer.input)?;
+            let (pipeline, shape) = designer.build(&spec, &installer.input)?;
             Ok(if !installer.can_carry(&spec.output, &shape.output) {
                 Outcome::Reopen
-            } else if installer.install(player, || newest.load(SeqCst) == ticket) {
+            } else if installer.install(pipeline, || newest.load(SeqCst) == ticket) {
                 Outcome::Switched(Box::new(spec), shape)
             } else {
                 Outcome::Overtaken

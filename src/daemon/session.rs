@@ -8,7 +8,7 @@ use super::designer::{Designer, Shape};
 use super::engine::Engine;
 use super::gauges::Gauges;
 use super::lock;
-use crate::dsp::switch::{Handover, Player};
+use crate::dsp::switch::{SwitchControl, WarmPipeline};
 use crate::failure::{Cause, Result};
 use crate::live::{Callback, Ends, Flow, Shelf};
 use crate::spec::{InputSpec, OutputSpec, Spec};
@@ -36,7 +36,7 @@ pub struct Installer {
     pub input: Track,
     /// As it was when the ends were opened.
     output: Track,
-    handover: Mutex<Handover>,
+    switch_control: Mutex<SwitchControl>,
     /// A file or pipe may run faster than a pipeline can catch up, or not run at all. It has no deadline, so its
     /// engine can be held still.
     pausable: Option<Arc<Mutex<Engine>>>,
@@ -61,11 +61,11 @@ impl Opener {
         }
         let ends = Ends::open(&spec.input, &spec.output, &self.shelf)?;
         let input = ends.input().clone();
-        let (mut player, shape) = self.designer.build(spec, &input)?;
+        let (mut pipeline, shape) = self.designer.build(spec, &input)?;
         if let Some(last) = self.last_on(&spec.input).filter(|last| ends.goes_on() && last.input == input) {
-            lock(&last.handover).warm(&mut player);
+            lock(&last.switch_control).warm(&mut pipeline);
         }
-        let (engine, handover, gauges) = Engine::new(player, &input, self.bypass.clone());
+        let (engine, switch_control, gauges) = Engine::new(pipeline, &input, self.bypass.clone());
         let (callback, pausable): (Box<dyn Callback>, _) = if ends.is_real_time() {
             (Box::new(engine), None)
         } else {
@@ -76,7 +76,7 @@ impl Opener {
             ends: (spec.input.clone(), spec.output.clone()),
             input,
             output: shape.output.clone(),
-            handover: Mutex::new(handover),
+            switch_control: Mutex::new(switch_control),
             pausable,
         });
         Ok(Box::new(Session { flow: ends.start(&shape.output, callback)?, shape, gauges, installer }))
@@ -110,21 +110,21 @@ impl Installer {
             && (!matches!(output, OutputSpec::Lsl(_)) || self.output.is_described_like(track))
     }
 
-    /// Warms `player` and queues it for the callback, unless it is no longer `wanted`. Returns whether it did.
-    pub fn install(&self, mut player: Box<Player>, wanted: impl Fn() -> bool) -> bool {
-        let mut handover = lock(&self.handover);
-        while wanted() && !handover.has_room() {
+    /// Warms `pipeline` and queues it for the callback, unless it is no longer `wanted`. Returns whether it did.
+    pub fn install(&self, mut pipeline: Box<WarmPipeline>, wanted: impl Fn() -> bool) -> bool {
+        let mut switch_control = lock(&self.switch_control);
+        while wanted() && !switch_control.has_room() {
             std::thread::sleep(Duration::from_millis(5));
         }
-        let kept_up = wanted() && handover.warm(&mut player);
+        let kept_up = wanted() && switch_control.warm(&mut pipeline);
         if !wanted() {
             return false;
         }
         let paused = self.pausable.as_deref().map(lock);
-        if !(kept_up && handover.catch_up(&mut player)) {
-            handover.warm(&mut player);
+        if !(kept_up && switch_control.catch_up(&mut pipeline)) {
+            switch_control.warm(&mut pipeline);
         }
-        handover.send(player);
+        switch_control.send(pipeline);
         if let Some(mut engine) = paused {
             engine.receive();
         }
@@ -133,8 +133,8 @@ impl Installer {
 
     /// Frees what the callback has given back, unless a reload is at work, which does so itself.
     pub fn drop_retired(&self) {
-        if let Ok(mut handover) = self.handover.try_lock() {
-            handover.drop_retired();
+        if let Ok(mut switch_control) = self.switch_control.try_lock() {
+            switch_control.drop_retired();
         }
     }
 }

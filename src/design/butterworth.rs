@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use super::analog::{PolePair, Warped, decay_figures, pole_radius};
-use super::{Figure, LinearDesign, Refusal};
+use super::{DesignError, Figure, LinearDesign};
 use crate::dsp::{Ladder, Network};
 
 /// How far rounding may move the loss at the cutoff from half the power.
@@ -17,12 +17,12 @@ pub enum Pass {
     High,
 }
 
-pub fn design(pass: Pass, cutoff_hz: f64, order: u32, rate_hz: f64) -> Result<LinearDesign, Refusal> {
+pub fn design(pass: Pass, cutoff_hz: f64, order: u32, rate_hz: f64) -> Result<LinearDesign, DesignError> {
     let nyquist_hz = rate_hz / 2.0;
     if cutoff_hz >= nyquist_hz {
         let message =
             format!("`cutoff` is {cutoff_hz} Hz: at a rate of {rate_hz} Hz it must be under {nyquist_hz} Hz");
-        return Err(Refusal::new("cutoff", message));
+        return Err(DesignError::new("cutoff", message));
     }
     let cutoff = Warped::from_hz(cutoff_hz, rate_hz);
     // The sharpest resonance comes last, so that no partial product has a peak.
@@ -43,7 +43,7 @@ pub fn design(pass: Pass, cutoff_hz: f64, order: u32, rate_hz: f64) -> Result<Li
             "`cutoff` is {cutoff_hz} Hz, which 64-bit coefficients cannot hold at a rate of {rate_hz} Hz: \
              keep it at least {margin_hz} Hz from 0 and from {nyquist_hz} Hz"
         );
-        return Err(Refusal::new("cutoff", message));
+        return Err(DesignError::new("cutoff", message));
     }
     let mut figures = vec![
         Figure::measured("cutoff", "cutoff", "Hz", cutoff_hz),

@@ -8,5 +8,5 @@ mod outcome;
 mod rounding;
 mod solver;
 
-pub use outcome::{Figure, Limit, LinearDesign, Refusal};
+pub use outcome::{DesignError, Figure, Limit, LinearDesign};
 pub use rounding::{round_up, tidy};

@@ -1,4 +1,4 @@
-//! What a design method returns: a verified filter with its figures, or a refusal.
+//! What a design method returns: a verified filter with its figures, or an error.
 
 use num_complex::Complex64;
 
@@ -40,7 +40,7 @@ pub enum Limit {
 /// Why a request cannot be met, and what would work.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{message}")]
-pub struct Refusal {
+pub struct DesignError {
     /// The spec key to point at.
     pub key: &'static str,
     pub message: String,
@@ -67,7 +67,7 @@ impl Figure {
     }
 }
 
-impl Refusal {
+impl DesignError {
     pub fn new(key: &'static str, message: impl Into<String>) -> Self {
         Self { key, message: message.into() }
     }

@@ -2,7 +2,7 @@
 
 use super::stages::check_rate;
 use super::{Design, DesignedStage, Filter};
-use crate::design::Refusal;
+use crate::design::DesignError;
 use crate::dsp::hum::{Canceller, Settings};
 use crate::dsp::{LinearFilter, Pipeline, Processor, Stage};
 use crate::spec::{ChannelRef, Spec, SpecError, StageKind, StageSpec, unknown};
@@ -44,7 +44,7 @@ pub fn route_tracks(spec: &Spec, inputs: &[Track]) -> Result<Vec<Routed>, SpecEr
 fn route(
     spec: &Spec,
     inputs: &[Track],
-    design: impl Fn(usize, f64) -> Result<DesignedStage, Refusal>,
+    design: impl Fn(usize, f64) -> Result<DesignedStage, DesignError>,
 ) -> Result<Vec<Routed>, SpecError> {
     inputs.iter().try_for_each(|track| check_rate(track.rate_hz).and(check_width(track.channels.len())))?;
     let mut tracks = inputs.to_vec();
@@ -105,7 +105,7 @@ struct Selection {
 }
 
 impl Selection {
-    fn new(stage: &StageSpec, tracks: &[Track]) -> Result<Self, Refusal> {
+    fn new(stage: &StageSpec, tracks: &[Track]) -> Result<Self, DesignError> {
         let reference = match &stage.kind {
             StageKind::Hum(hum) => hum.reference.as_ref().map(|wanted| find("reference", wanted, tracks)),
             _ => None,
@@ -121,7 +121,10 @@ impl Selection {
         };
         numbers.retain(|&number| Some(number) != reference);
         if numbers.is_empty() {
-            return Err(Refusal::new("channels", "no channel is left to filter: list some in `channels`"));
+            return Err(DesignError::new(
+                "channels",
+                "no channel is left to filter: list some in `channels`",
+            ));
         }
         numbers.sort_unstable();
         Ok(Self { numbers, reference })
@@ -135,7 +138,7 @@ impl Selection {
 }
 
 /// The numbers of the channels that `wanted` matches: at least one, and more where a name repeats.
-fn find(key: &'static str, wanted: &ChannelRef, tracks: &[Track]) -> Result<Vec<usize>, Refusal> {
+fn find(key: &'static str, wanted: &ChannelRef, tracks: &[Track]) -> Result<Vec<usize>, DesignError> {
     let matches = |channel: &&Channel| match wanted {
         ChannelRef::Number(number) => channel.number == number.get(),
         ChannelRef::Name(name) => [channel.name.trim(), channel.name_without_unit()]
@@ -144,7 +147,7 @@ fn find(key: &'static str, wanted: &ChannelRef, tracks: &[Track]) -> Result<Vec<
     };
     let found: Vec<&Channel> = all_channels(tracks).filter(matches).collect();
     if let Some(text) = found.iter().find(|channel| channel.role == Role::Text) {
-        return Err(Refusal::new(key, format!("{} holds text, not samples", text.label())));
+        return Err(DesignError::new(key, format!("{} holds text, not samples", text.label())));
     }
     if !found.is_empty() {
         return Ok(found.iter().map(|channel| channel.number).collect());
@@ -159,7 +162,7 @@ fn find(key: &'static str, wanted: &ChannelRef, tracks: &[Track]) -> Result<Vec<
         }
         ChannelRef::Name(name) => unknown("channel", name, names),
     };
-    Err(Refusal::new(key, message))
+    Err(DesignError::new(key, message))
 }
 
 /// Records in `track` what a stage does to the channels that it reads, and returns the indices that it writes.
@@ -214,7 +217,7 @@ fn build(
     mut reads: Vec<usize>,
     mut writes: Vec<usize>,
     reference: Option<usize>,
-) -> Result<Stage, Refusal> {
+) -> Result<Stage, DesignError> {
     let processor = match filter {
         Filter::Linear(design) => Processor::Linear(LinearFilter::new(&design.networks, reads.len())),
         Filter::Hum(settings) => {
@@ -222,7 +225,7 @@ fn build(
             if let Some(number) = reference {
                 let index = track.channels.iter().position(|channel| channel.number == number).ok_or_else(|| {
                     let message = format!("the reference is not sampled at {} Hz: list in `channels` only those at its rate", track.rate_hz);
-                    Refusal::new("reference", message)
+                    DesignError::new("reference", message)
                 })?;
                 reads.push(index);
                 writes.push(index);

@@ -1,7 +1,7 @@
 //! Designs every stage of a spec for one sample rate.
 
 use crate::design::butterworth::Pass;
-use crate::design::{LinearDesign, Refusal};
+use crate::design::{DesignError, LinearDesign};
 use crate::dsp::hum;
 use crate::spec::{Spec, SpecError, StageKind};
 use crate::track::MAX_RATE_HZ;
@@ -66,7 +66,7 @@ impl Design {
 }
 
 impl DesignedStage {
-    pub fn new(kind: &StageKind, rate_hz: f64) -> Result<Self, Refusal> {
+    pub fn new(kind: &StageKind, rate_hz: f64) -> Result<Self, DesignError> {
         let design = match kind {
             StageKind::Hum(spec) => {
                 let (settings, warnings) = spec.settings(rate_hz)?;

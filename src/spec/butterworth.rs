@@ -4,7 +4,7 @@ use serde::Deserialize;
 
 use super::values::{positive, within};
 use crate::design::butterworth::{self, Pass};
-use crate::design::{LinearDesign, Refusal};
+use crate::design::{DesignError, LinearDesign};
 
 const DEFAULT_ORDER: u32 = 2;
 const MAX_ORDER: u32 = 32;
@@ -22,12 +22,12 @@ pub struct ButterworthSpec {
 
 impl ButterworthSpec {
     /// Checks all that does not depend on the sample rate.
-    pub fn validate(&self) -> Result<(), Refusal> {
+    pub fn validate(&self) -> Result<(), DesignError> {
         positive("cutoff", self.cutoff)?;
         within("order", self.order, 1..=MAX_ORDER)
     }
 
-    pub fn design(&self, pass: Pass, rate_hz: f64) -> Result<LinearDesign, Refusal> {
+    pub fn design(&self, pass: Pass, rate_hz: f64) -> Result<LinearDesign, DesignError> {
         butterworth::design(pass, self.cutoff, self.order.unwrap_or(DEFAULT_ORDER), rate_hz)
     }
 }

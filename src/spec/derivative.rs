@@ -6,7 +6,7 @@ use serde::{Deserialize, Deserializer};
 
 use super::values::{positive, within, word};
 use crate::design::derivative::{self, AllpassParameters, Bands, Goal, LeastSquaresParameters, Method, Warp};
-use crate::design::{LinearDesign, Refusal, round_up};
+use crate::design::{DesignError, LinearDesign, round_up};
 
 const DEFAULT_MAX_ERROR: f64 = 0.01;
 const DEFAULT_ATTENUATION_DB: f64 = 40.0;
@@ -131,7 +131,7 @@ impl DerivativeSpec {
     }
 
     /// Checks all that does not depend on the sample rate.
-    pub fn validate(&self) -> Result<(), Refusal> {
+    pub fn validate(&self) -> Result<(), DesignError> {
         for (key, value) in [
             ("passband", self.passband),
             ("stopband", self.stopband),
@@ -154,7 +154,7 @@ impl DerivativeSpec {
         self.validate_method_keys()
     }
 
-    fn validate_bands(&self) -> Result<(), Refusal> {
+    fn validate_bands(&self) -> Result<(), DesignError> {
         let message = match (self.passband, self.stopband) {
             (None, Some(_)) => {
                 "`stopband` needs a `passband`, the highest frequency to differentiate".to_owned()
@@ -165,10 +165,10 @@ impl DerivativeSpec {
             ),
             _ => return Ok(()),
         };
-        Err(Refusal::new("stopband", message))
+        Err(DesignError::new("stopband", message))
     }
 
-    fn validate_method_keys(&self) -> Result<(), Refusal> {
+    fn validate_method_keys(&self) -> Result<(), DesignError> {
         use DerivativeMethod::{Allpass, Constrained, LeastSquares};
         let owners: [(&str, bool, &[DerivativeMethod]); 8] = [
             ("order", self.order.is_some(), &[Allpass, Constrained, LeastSquares]),
@@ -189,7 +189,7 @@ impl DerivativeSpec {
                 self.method.name(),
                 names.join(" or ")
             );
-            return Err(Refusal::new(key, message));
+            return Err(DesignError::new(key, message));
         }
         let orders = match self.method {
             Constrained => 1..=derivative::MAX_CONSTRAINED_ORDER,
@@ -204,7 +204,7 @@ impl DerivativeSpec {
             && self.order.is_some()
             && self.extrema.is_some_and(|given| given < most_extrema)
         {
-            return Err(Refusal::new(
+            return Err(DesignError::new(
                 "extrema",
                 format!("without a `stopband`, `extrema` must be `order` + 1, which is {most_extrema}"),
             ));
@@ -212,7 +212,7 @@ impl DerivativeSpec {
         Ok(())
     }
 
-    pub fn design(&self, rate_hz: f64) -> Result<LinearDesign, Refusal> {
+    pub fn design(&self, rate_hz: f64) -> Result<LinearDesign, DesignError> {
         let goal = Goal {
             rate_hz,
             bands: self.bands(rate_hz)?,
@@ -233,10 +233,11 @@ impl DerivativeSpec {
         Ok(design)
     }
 
-    fn bands(&self, rate_hz: f64) -> Result<Bands, Refusal> {
+    fn bands(&self, rate_hz: f64) -> Result<Bands, DesignError> {
         let nyquist_hz = rate_hz / 2.0;
         let passband_hz = self.passband.unwrap_or(nyquist_hz);
-        let refuse = |key, hz: f64, why: String| Err(Refusal::new(key, format!("`{key}` is {hz} Hz: {why}")));
+        let refuse =
+            |key, hz: f64, why: String| Err(DesignError::new(key, format!("`{key}` is {hz} Hz: {why}")));
         if passband_hz > nyquist_hz {
             return refuse(
                 "passband",
@@ -274,13 +275,13 @@ impl DerivativeSpec {
     }
 
     /// Checks the method's own keys against the bands.
-    fn check_parameters(&self, goal: &Goal) -> Result<(), Refusal> {
+    fn check_parameters(&self, goal: &Goal) -> Result<(), DesignError> {
         let (edge, nyquist_hz) = (goal.bands.passband, goal.rate_hz / 2.0);
         if let Some(gamma) = self.gamma.filter(|&gamma| gamma < edge * (1.0 - 1e-12)) {
             let least = round_up(edge);
             let message =
                 format!("`gamma` is {gamma}, less than the gain at the passband edge: use {least} or more");
-            return Err(Refusal::new("gamma", message));
+            return Err(DesignError::new("gamma", message));
         }
         let lowpass_only = [
             ("method", "`method = \"allpass\"`", self.method == DerivativeMethod::Allpass),
@@ -288,7 +289,7 @@ impl DerivativeSpec {
             ("prototype_edge", "`prototype_edge`", self.prototype_edge.is_some()),
         ];
         match lowpass_only.into_iter().find(|&(.., given)| given && edge == PI) {
-            Some((key, what, _)) => Err(Refusal::new(
+            Some((key, what, _)) => Err(DesignError::new(
                 key,
                 format!("{what} needs a `passband` under {nyquist_hz} Hz, half the rate"),
             )),
@@ -316,10 +317,10 @@ impl DerivativeSpec {
 }
 
 /// Refuses a value that is given but is not between 0 and 1.
-fn fraction(key: &'static str, value: Option<f64>, hint: &str) -> Result<(), Refusal> {
+fn fraction(key: &'static str, value: Option<f64>, hint: &str) -> Result<(), DesignError> {
     match value {
         Some(value) if value <= 0.0 || value >= 1.0 => {
-            Err(Refusal::new(key, format!("`{key}` is {value}: it must lie between 0 and 1{hint}")))
+            Err(DesignError::new(key, format!("`{key}` is {value}: it must lie between 0 and 1{hint}")))
         }
         _ => Ok(()),
     }

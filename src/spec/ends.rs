@@ -11,7 +11,7 @@ pub use stream::{StreamFormat, StreamInputSpec, StreamOutputSpec};
 use super::table::Table;
 use super::values::{positive, within};
 use super::{GeneratorSpec, SpecError};
-use crate::design::Refusal;
+use crate::design::DesignError;
 use crate::track::{MAX_CHANNELS, MAX_RATE_HZ};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -102,18 +102,20 @@ impl OutputSpec {
 }
 
 /// Checks the keys `rate` and `channels`.
-fn check_shape(rate_hz: Option<f64>, channels: Option<usize>) -> Result<(), Refusal> {
+fn check_shape(rate_hz: Option<f64>, channels: Option<usize>) -> Result<(), DesignError> {
     positive("rate", rate_hz)?;
     within("rate", rate_hz, 0.0..=MAX_RATE_HZ)?;
     within("channels", channels, 1..=MAX_CHANNELS)
 }
 
 /// Refuses text that is given but empty, or that no C library could take.
-fn check_text(key: &'static str, text: Option<&str>) -> Result<(), Refusal> {
+fn check_text(key: &'static str, text: Option<&str>) -> Result<(), DesignError> {
     match text {
-        Some("") => Err(Refusal::new(key, format!("`{key}` is empty: give a name, or leave the key out"))),
+        Some("") => {
+            Err(DesignError::new(key, format!("`{key}` is empty: give a name, or leave the key out")))
+        }
         Some(text) if text.contains(char::is_control) => {
-            Err(Refusal::new(key, format!("`{key}` holds a control character: remove it")))
+            Err(DesignError::new(key, format!("`{key}` holds a control character: remove it")))
         }
         _ => Ok(()),
     }

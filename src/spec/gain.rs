@@ -3,7 +3,7 @@
 use serde::Deserialize;
 
 use super::values::within;
-use crate::design::{Figure, LinearDesign, Refusal};
+use crate::design::{DesignError, Figure, LinearDesign};
 use crate::dsp::Network;
 
 /// Room for any change of unit, such as volts to picovolts.
@@ -23,13 +23,13 @@ pub struct GainSpec {
 
 impl GainSpec {
     /// Checks all that does not depend on the sample rate.
-    pub fn validate(&self) -> Result<(), Refusal> {
+    pub fn validate(&self) -> Result<(), DesignError> {
         within("db", self.db, -MAX_DB..=MAX_DB)?;
         within("factor", self.factor, -MAX_FACTOR..=MAX_FACTOR)?;
         self.factor().map(drop)
     }
 
-    pub fn design(&self) -> Result<LinearDesign, Refusal> {
+    pub fn design(&self) -> Result<LinearDesign, DesignError> {
         let factor = self.factor()?;
         let mut figures = vec![Figure::measured("factor", "factor", "", factor)];
         if factor != 0.0 {
@@ -45,12 +45,12 @@ impl GainSpec {
         })
     }
 
-    fn factor(&self) -> Result<f64, Refusal> {
+    fn factor(&self) -> Result<f64, DesignError> {
         match (self.db, self.factor) {
             (Some(db), None) => Ok(10f64.powf(db / 20.0)),
             (None, Some(factor)) => Ok(factor),
-            (Some(_), Some(_)) => Err(Refusal::new("factor", "give `db` or `factor`, not both")),
-            (None, None) => Err(Refusal::new("kind", "a gain stage needs `db = -6` or `factor = 0.5`")),
+            (Some(_), Some(_)) => Err(DesignError::new("factor", "give `db` or `factor`, not both")),
+            (None, None) => Err(DesignError::new("kind", "a gain stage needs `db = -6` or `factor = 0.5`")),
         }
     }
 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Deserializer};
 
 use super::values::{positive, within, word};
-use crate::design::Refusal;
+use crate::design::DesignError;
 use crate::track::{MAX_CHANNELS, MAX_RATE_HZ};
 
 /// A test signal with hum, for trying a spec without hardware.
@@ -64,7 +64,7 @@ impl Default for GeneratorSpec {
 }
 
 impl GeneratorSpec {
-    pub fn validate(&self) -> Result<(), Refusal> {
+    pub fn validate(&self) -> Result<(), DesignError> {
         within("rate", Some(self.rate), 1.0..=MAX_RATE_HZ)?;
         within("channels", Some(self.channels), 1..=MAX_CHANNELS)?;
         within("tone", self.tone, 0.0..=self.rate / 2.0)?;

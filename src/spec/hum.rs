@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use serde::{Deserialize, Deserializer, de};
 
 use super::{ChannelRef, OneOrMany};
-use crate::design::Refusal;
+use crate::design::DesignError;
 use crate::dsp::hum::{Settings, can_follow};
 
 const MAINS_HZ: RangeInclusive<f64> = 5.0..=5000.0;
@@ -61,11 +61,11 @@ impl schemars::JsonSchema for Mains {
 
 impl HumSpec {
     /// Checks all that does not depend on the sample rate.
-    pub fn validate(&self) -> Result<(), Refusal> {
+    pub fn validate(&self) -> Result<(), DesignError> {
         super::values::within("mains", self.mains.0, MAINS_HZ)?;
         let given = self.harmonics.clone().map_or(vec![1], OneOrMany::into_vec);
         if given.is_empty() {
-            return Err(Refusal::new(
+            return Err(DesignError::new(
                 "harmonics",
                 "the list is empty: name a harmonic, or leave the key out",
             ));
@@ -76,7 +76,7 @@ impl HumSpec {
     }
 
     /// The settings at this rate, but for the reference, and any warnings.
-    pub fn settings(&self, rate_hz: f64) -> Result<(Settings, Vec<String>), Refusal> {
+    pub fn settings(&self, rate_hz: f64) -> Result<(Settings, Vec<String>), DesignError> {
         let harmonics = self.harmonics.clone().map(|given| match given {
             OneOrMany::One(count) => (1..=count).collect(),
             OneOrMany::Many(listed) => listed,

@@ -31,7 +31,7 @@ pub use schema::json_schema;
 pub use stage::{ChannelRef, StageKind, StageSpec};
 pub use values::OneOrMany;
 
-use crate::design::Refusal;
+use crate::design::DesignError;
 use error::SourceText;
 use table::Table;
 
@@ -81,7 +81,7 @@ impl Spec {
     }
 
     /// Points a refusal at its line in stage `index`.
-    pub(crate) fn stage_error(&self, index: usize, refusal: Refusal) -> SpecError {
+    pub(crate) fn stage_error(&self, index: usize, refusal: DesignError) -> SpecError {
         let stages = Table::root(&self.source).and_then(|mut root| root.tables("stage")).unwrap_or_default();
         match stages.get(index) {
             Some(table) => table.error(refusal.key, refusal.message),

@@ -9,7 +9,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::error::SourceText;
 use super::{SpecError, unknown};
-use crate::design::Refusal;
+use crate::design::DesignError;
 
 pub struct Table<'a> {
     source: &'a SourceText,
@@ -92,7 +92,7 @@ impl<'a> Table<'a> {
     /// Reads all the keys that are left as a `T`, and checks it.
     pub fn finish<T: DeserializeOwned>(
         mut self,
-        validate: impl FnOnce(&T) -> Result<(), Refusal>,
+        validate: impl FnOnce(&T) -> Result<(), DesignError>,
     ) -> Result<T, SpecError> {
         let rest = DeValue::Table(std::mem::take(&mut self.entries));
         let value = self.deserialize(Spanned::new(self.start..self.start, rest))?;

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use serde::de::{self, IntoDeserializer};
 use serde::{Deserialize, Deserializer};
 
-use crate::design::Refusal;
+use crate::design::DesignError;
 
 /// A value, or a list of them.
 #[derive(Clone, Debug, PartialEq)]
@@ -59,10 +59,10 @@ impl<'de, T: Deserialize<'de>> de::Visitor<'de> for OneOrManyVisitor<T> {
 }
 
 /// Refuses a value that is given but is not above zero.
-pub fn positive(key: &'static str, value: impl Into<Option<f64>>) -> Result<(), Refusal> {
+pub fn positive(key: &'static str, value: impl Into<Option<f64>>) -> Result<(), DesignError> {
     match value.into() {
         Some(value) if value <= 0.0 => {
-            Err(Refusal::new(key, format!("`{key}` is {value}: it must be above 0")))
+            Err(DesignError::new(key, format!("`{key}` is {value}: it must be above 0")))
         }
         _ => Ok(()),
     }
@@ -73,11 +73,12 @@ pub fn within<T: PartialOrd + std::fmt::Display>(
     key: &'static str,
     value: Option<T>,
     range: std::ops::RangeInclusive<T>,
-) -> Result<(), Refusal> {
+) -> Result<(), DesignError> {
     match value {
-        Some(value) if !range.contains(&value) => {
-            Err(Refusal::new(key, format!("`{key}` is {value}: use {} to {}", range.start(), range.end())))
-        }
+        Some(value) if !range.contains(&value) => Err(DesignError::new(
+            key,
+            format!("`{key}` is {value}: use {} to {}", range.start(), range.end()),
+        )),
         _ => Ok(()),
     }
 }

@@ -10,7 +10,7 @@ use std::time::Instant;
 
 use super::gauges::Gauges;
 use crate::dsp::Processor;
-use crate::dsp::switch::{Fade, Handover, Player, Switch};
+use crate::dsp::switch::{Fade, Switch, SwitchControl, WarmPipeline};
 use crate::live::Callback;
 use crate::stream::count_non_finite;
 use crate::track::{Role, Track};
@@ -31,10 +31,14 @@ pub struct Engine {
 }
 
 impl Engine {
-    pub fn new(first: Box<Player>, input: &Track, bypass: Arc<AtomicBool>) -> (Self, Handover, Arc<Gauges>) {
+    pub fn new(
+        first: Box<WarmPipeline>,
+        input: &Track,
+        bypass: Arc<AtomicBool>,
+    ) -> (Self, SwitchControl, Arc<Gauges>) {
         let rate_hz = input.rate_hz;
         let text_channels = input.channels.iter().filter(|channel| channel.role == Role::Text).count();
-        let (switch, handover) = Switch::new(first, rate_hz);
+        let (switch, switch_control) = Switch::new(first, rate_hz);
         let outputs = switch.pipeline().output_channels();
         let gauges = Arc::new(Gauges::new(rate_hz, switch.history().clone(), outputs));
         let dry = Fade::new(rate_hz, bypass.load(Relaxed));
@@ -49,7 +53,7 @@ impl Engine {
             removed_rms,
         };
         engine.report_hum();
-        (engine, handover, gauges)
+        (engine, switch_control, gauges)
     }
 
     /// Takes a queued pipeline without waiting for the next frames.

@@ -14,7 +14,7 @@ fn heap_calls(work: impl FnOnce()) -> i64 {
 /// An engine on stereo hum, driven by hand as an audio thread and a control thread would drive it.
 struct Rig {
     engine: Engine,
-    handover: Handover,
+    switch_control: SwitchControl,
     designer: Designer,
     frames: usize,
 }
@@ -22,15 +22,15 @@ struct Rig {
 impl Rig {
     fn new(stages: &str) -> Self {
         let designer = Designer::default();
-        let (engine, handover, _) =
-            Engine::new(player(&designer, stages), &Track::plain(RATE_HZ, 2), Arc::default());
-        Self { engine, handover, designer, frames: 0 }
+        let (engine, switch_control, _) =
+            Engine::new(pipeline(&designer, stages), &Track::plain(RATE_HZ, 2), Arc::default());
+        Self { engine, switch_control, designer, frames: 0 }
     }
 
-    fn warmed(&mut self, stages: &str) -> Box<Player> {
-        let mut player = player(&self.designer, stages);
-        assert!(self.handover.warm(&mut player));
-        player
+    fn warmed(&mut self, stages: &str) -> Box<WarmPipeline> {
+        let mut pipeline = pipeline(&self.designer, stages);
+        assert!(self.switch_control.warm(&mut pipeline));
+        pipeline
     }
 
     /// One callback, which must leave the heap alone. Returns the peak of its output.
@@ -44,7 +44,7 @@ impl Rig {
     }
 }
 
-fn player(designer: &Designer, stages: &str) -> Box<Player> {
+fn pipeline(designer: &Designer, stages: &str) -> Box<WarmPipeline> {
     let spec = format!("stage = [{stages}]").parse().unwrap();
     designer.build(&spec, &Track::plain(RATE_HZ, 2)).unwrap().0
 }
@@ -59,9 +59,9 @@ fn a_thousand_reloads_and_bypasses_make_no_allocation_in_the_callback() {
     ];
     let (mut rig, mut rng) = (Rig::new(specs[0]), fastrand::Rng::with_seed(4));
     for reload in 0..1000 {
-        let player = rig.warmed(specs[rng.usize(..specs.len())]);
+        let pipeline = rig.warmed(specs[rng.usize(..specs.len())]);
         rig.call(rng.usize(1..30));
-        rig.handover.send(player);
+        rig.switch_control.send(pipeline);
         rig.engine.bypass.store(rng.bool(), Relaxed);
         for _ in 0..rng.usize(1..6) {
             rig.call(rng.usize(1..64));
@@ -72,7 +72,7 @@ fn a_thousand_reloads_and_bypasses_make_no_allocation_in_the_callback() {
     }
     rig.call(1000);
     assert!(
-        heap_calls(|| rig.handover.drop_retired()) > 0,
+        heap_calls(|| rig.switch_control.drop_retired()) > 0,
         "the old pipelines did not come back to be freed"
     );
 }
@@ -84,7 +84,7 @@ fn a_pipeline_that_arrives_late_catches_up_over_many_callbacks_with_no_hum_let_t
     let late =
         rig.warmed("{ kind = 'notch', frequencies = [50], bandwidth = 0.1 }, { kind = 'gain', db = 1 }");
     rig.call(207);
-    rig.handover.send(late);
+    rig.switch_control.send(late);
     let stages = |rig: &Rig| rig.engine.switch.pipeline().stages().len();
     rig.call(8);
     assert_eq!(stages(&rig), 1, "one short callback did all the catching up");

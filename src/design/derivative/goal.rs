@@ -1,7 +1,7 @@
 //! What a derivative stage must meet, and how a design measures up to it.
 
 use super::measure::{Bands, Measured};
-use crate::design::{Figure, Limit, Refusal};
+use crate::design::{DesignError, Figure, Limit};
 
 /// The most gain that a search allows between the bands, over the ideal gain at the passband edge.
 /// More would buy a little delay and phase linearity with noise that no limit of the spec guards against.
@@ -102,7 +102,7 @@ impl Goal {
     }
 
     /// Refuses a design that misses a limit, with the values that it would meet.
-    pub fn judge(&self, nearest: &Measured) -> Result<(), Refusal> {
+    pub fn judge(&self, nearest: &Measured) -> Result<(), DesignError> {
         let figures = self.figures(nearest);
         let limits = figures.iter().filter(|figure| excess(figure).is_some()).filter_map(|figure| {
             Some(match figure.asked? {
@@ -124,7 +124,7 @@ impl Goal {
             "{asked} cannot be met at {rate_hz} Hz together with the rest of the stage: the nearest that can be had is \
              {reached}{or_else}"
         );
-        Err(Refusal::new(key, message))
+        Err(DesignError::new(key, message))
     }
 }
 

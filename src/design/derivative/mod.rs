@@ -25,7 +25,7 @@ pub use measure::Bands;
 pub use warp::Warp;
 
 use super::analog::decay_figures;
-use super::{LinearDesign, Refusal};
+use super::{DesignError, LinearDesign};
 use candidate::{Candidate, best};
 
 /// A method, with those of its paper's parameters that the spec gives.
@@ -38,7 +38,7 @@ pub enum Method {
 }
 
 /// The whole stage, in input units per second to the power `nth`, or with a gain of 1 at `bands.unity`.
-pub fn design(goal: &Goal, method: Method) -> Result<LinearDesign, Refusal> {
+pub fn design(goal: &Goal, method: Method) -> Result<LinearDesign, DesignError> {
     let any_delay = &goal.with_any_delay();
     let found = match method {
         Method::Auto => least_delay(any_delay),
@@ -51,7 +51,10 @@ pub fn design(goal: &Goal, method: Method) -> Result<LinearDesign, Refusal> {
         _ => "leave out the method's own keys to have them searched, or use `method = \"auto\"`",
     };
     let pass = found.ok_or_else(|| {
-        Refusal::new("method", format!("the solver found no stable filter at {} Hz: {advice}", goal.rate_hz))
+        DesignError::new(
+            "method",
+            format!("the solver found no stable filter at {} Hz: {advice}", goal.rate_hz),
+        )
     })?;
     goal.judge(&pass.measured)?;
     Ok(stage(goal, &pass))

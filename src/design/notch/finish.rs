@@ -3,7 +3,7 @@
 use super::problem::Problem;
 use super::{Method, Request, passband, poles};
 use crate::design::analog::{PolePair, Warped, decay_figures, pole_radius};
-use crate::design::{Figure, Limit, LinearDesign, Refusal, round_up};
+use crate::design::{DesignError, Figure, Limit, LinearDesign, round_up};
 use crate::dsp::{Allpass, Network};
 
 const LEAST_DEPTH_DB: f64 = 120.0;
@@ -17,7 +17,7 @@ pub fn realise(
     problem: &Problem,
     strengths: &[f64],
     mut warnings: Vec<String>,
-) -> Result<LinearDesign, Refusal> {
+) -> Result<LinearDesign, DesignError> {
     let unstable = || failure(request, problem, "gives an unstable filter");
     if !strengths.iter().all(|&strength| strength > 0.0 && strength.is_finite()) {
         return Err(unstable());
@@ -87,7 +87,7 @@ fn biquad(notch: Warped, (k1, k2): (f64, f64), poles: PolePair) -> [f64; 6] {
 }
 
 /// Blames the precision where a band is narrow enough for that, and otherwise the method.
-pub fn failure(request: &Request, problem: &Problem, fault: &str) -> Refusal {
+pub fn failure(request: &Request, problem: &Problem, fault: &str) -> DesignError {
     let Request { bands, rate_hz, edge_db, method, .. } = request;
     // Rounding `k1` moves a notch by about `ε / sin ω` radians, and its depth is that beside its strength.
     let safe_width_hz = |notch: &Warped| {
@@ -108,7 +108,7 @@ pub fn failure(request: &Request, problem: &Problem, fault: &str) -> Refusal {
                  `edge_db` of {edge_db}: use {remedy}",
                 band.centre_hz
             );
-            Refusal::new("bandwidth", message)
+            DesignError::new("bandwidth", message)
         }
         _ => {
             let remedy = if *method == Method::A {
@@ -116,7 +116,7 @@ pub fn failure(request: &Request, problem: &Problem, fault: &str) -> Refusal {
             } else {
                 "method A"
             };
-            Refusal::new("method", format!("method {method} {fault} here: use {remedy}"))
+            DesignError::new("method", format!("method {method} {fault} here: use {remedy}"))
         }
     }
 }

@@ -22,7 +22,7 @@ pub use method::Method;
 
 use super::analog::Warped;
 use super::solver::Unsolved;
-use super::{LinearDesign, Refusal, tidy};
+use super::{DesignError, LinearDesign, tidy};
 use problem::Problem;
 
 /// What a dense method designs in about a second.
@@ -66,13 +66,13 @@ pub struct Request {
     pub mean_pole_radius: Option<f64>,
 }
 
-pub fn design(request: &Request) -> Result<LinearDesign, Refusal> {
+pub fn design(request: &Request) -> Result<LinearDesign, DesignError> {
     let (method, count) = (request.method, request.bands.len());
     if method.is_dense() && count > MAX_DENSE_NOTCHES {
         let message = format!(
             "method {method} takes at most {MAX_DENSE_NOTCHES} notches, not {count}: use method A, or more stages"
         );
-        return Err(Refusal::new("method", message));
+        return Err(DesignError::new("method", message));
     }
     let problem = Problem::new(request);
     let unsolved = |why: Unsolved| finish::failure(request, &problem, &format!("finds no filter ({why})"));
@@ -125,12 +125,12 @@ fn starved_notch(request: &Request, problem: &Problem, strengths: &[f64]) -> Opt
 }
 
 /// Refuses a mean radius under that of `widest`, or warns of one that is under it only by rounding.
-fn check_mean_radius(problem: &Problem, widest: &[f64], radius: f64) -> Result<Option<String>, Refusal> {
+fn check_mean_radius(problem: &Problem, widest: &[f64], radius: f64) -> Result<Option<String>, DesignError> {
     let least = finish::mean_pole_radius(widest);
     let text =
         format!("`mean_pole_radius` is {radius}, and the least that meets `edge_db` is {}", tidy(least));
     if flattest::sum_for(problem, radius) > widest.iter().sum::<f64>() * (1.0 + ROUNDED_RADIUS) {
-        return Err(Refusal::new("mean_pole_radius", format!("{text}: use that or more")));
+        return Err(DesignError::new("mean_pole_radius", format!("{text}: use that or more")));
     }
     Ok((radius < tidy(least)).then(|| format!("{text}: using that")))
 }

@@ -6,8 +6,8 @@
 
 mod fade;
 mod history;
-mod player;
 mod prime;
+mod warm;
 
 use std::sync::Arc;
 
@@ -16,8 +16,8 @@ use ringbuf::{HeapCons, HeapProd, HeapRb};
 
 pub use fade::Fade;
 pub use history::History;
-pub use player::{Player, StageFacts};
 use prime::Notch;
+pub use warm::{StageFacts, WarmPipeline};
 
 use super::Pipeline;
 
@@ -26,43 +26,43 @@ const HISTORY_SECONDS: [f64; 2] = [4.0, 30.0];
 /// What the history may take for the longer time (4 MiB), and for the shorter (32 MiB).
 const HISTORY_SAMPLES: [usize; 2] = [1 << 19, 1 << 22];
 const LEAST_WARMING_SECONDS: f64 = 1.0;
-const QUEUED_PLAYERS: usize = 4;
+const QUEUED_PIPELINES: usize = 4;
 /// The frames by which a late pipeline catches up for each that passes, which bounds the callback's extra work.
 const CATCH_UP_PACE: usize = 2;
 
 /// The audio thread's half. It never allocates, frees or waits.
 pub struct Switch {
-    current: Box<Player>,
+    current: Box<WarmPipeline>,
     /// The next, until it has caught up and any fade has ended.
-    waiting: Option<Box<Player>>,
-    leaving: Option<(Box<Player>, Fade)>,
+    waiting: Option<Box<WarmPipeline>>,
+    leaving: Option<(Box<WarmPipeline>, Fade)>,
     rate_hz: f64,
     history: Arc<History>,
-    arrivals: HeapCons<Box<Player>>,
-    departures: HeapProd<Box<Player>>,
+    arrivals: HeapCons<Box<WarmPipeline>>,
+    departures: HeapProd<Box<WarmPipeline>>,
 }
 
 /// The control thread's half.
-pub struct Handover {
+pub struct SwitchControl {
     history: Arc<History>,
     /// Taken at the start and kept, so that memory does not grow with reloads.
     workspace: Vec<f64>,
     least_warming_frames: usize,
-    arrivals: HeapProd<Box<Player>>,
-    departures: HeapCons<Box<Player>>,
+    arrivals: HeapProd<Box<WarmPipeline>>,
+    departures: HeapCons<Box<WarmPipeline>>,
 }
 
 impl Switch {
-    pub fn new(first: Box<Player>, rate_hz: f64) -> (Self, Handover) {
+    pub fn new(first: Box<WarmPipeline>, rate_hz: f64) -> (Self, SwitchControl) {
         let (inputs, outputs) = (first.pipeline().input_channels(), first.pipeline().output_channels());
         let [short, long] = HISTORY_SECONDS.map(|seconds| (seconds * rate_hz) as usize);
         let [modest, most] = HISTORY_SAMPLES.map(|samples| samples / outputs);
         let history = Arc::new(History::new(inputs, modest.clamp(short, long).min(most)));
-        let (to_audio, arrivals) = HeapRb::new(QUEUED_PLAYERS).split();
+        let (to_audio, arrivals) = HeapRb::new(QUEUED_PIPELINES).split();
         // Room for all that can be queued, waiting or leaving, and for one more sent meanwhile.
-        let (departures, from_audio) = HeapRb::new(QUEUED_PLAYERS + 3).split();
+        let (departures, from_audio) = HeapRb::new(QUEUED_PIPELINES + 3).split();
         let workspace = vec![f64::NAN; history.capacity_frames() * outputs];
-        let handover = Handover {
+        let control = SwitchControl {
             history: history.clone(),
             workspace,
             least_warming_frames: (LEAST_WARMING_SECONDS * rate_hz) as usize,
@@ -71,7 +71,7 @@ impl Switch {
         };
         (
             Self { current: first, waiting: None, leaving: None, rate_hz, history, arrivals, departures },
-            handover,
+            control,
         )
     }
 
@@ -115,13 +115,13 @@ impl Switch {
         self.receive();
         self.history.mark_break();
         let others = self.waiting.iter_mut().chain(self.leaving.iter_mut().map(|(old, _)| old));
-        others.chain([&mut self.current]).for_each(|player| player.restart(self.history.end()));
+        others.chain([&mut self.current]).for_each(|pipeline| pipeline.restart(self.history.end()));
     }
 
     /// Empties the queue. The newest arrival waits its turn, and the others go back.
     pub fn receive(&mut self) {
-        while let Some(player) = self.arrivals.try_pop() {
-            if let Some(overtaken) = self.waiting.replace(player) {
+        while let Some(pipeline) = self.arrivals.try_pop() {
+            if let Some(overtaken) = self.waiting.replace(pipeline) {
                 self.retire(overtaken);
             }
         }
@@ -139,24 +139,24 @@ impl Switch {
         }
     }
 
-    fn retire(&mut self, player: Box<Player>) {
+    fn retire(&mut self, pipeline: Box<WarmPipeline>) {
         // There is always room. If there were not, a leak would be better than a dropout.
-        self.departures.try_push(player).unwrap_or_else(std::mem::forget);
+        self.departures.try_push(pipeline).unwrap_or_else(std::mem::forget);
     }
 }
 
-impl Handover {
-    /// Brings `player` to about the state that it would have if it had always run. Returns false if the stream
+impl SwitchControl {
+    /// Brings `pipeline` to about the state that it would have if it had always run. Returns false if the stream
     /// outran it.
-    pub fn warm(&mut self, player: &mut Player) -> bool {
-        player.warm(&self.history, self.least_warming_frames, &mut self.workspace);
+    pub fn warm(&mut self, pipeline: &mut WarmPipeline) -> bool {
+        pipeline.warm(&self.history, self.least_warming_frames, &mut self.workspace);
         // Each round covers what came in during the one before.
-        (0..3).all(|_| self.catch_up(player))
+        (0..3).all(|_| self.catch_up(pipeline))
     }
 
-    /// Runs a warmed `player` over the frames recorded since. Returns false if some were no longer held.
-    pub fn catch_up(&self, player: &mut Player) -> bool {
-        player.catch_up(&self.history, usize::MAX)
+    /// Runs a warmed `pipeline` over the frames recorded since. Returns false if some were no longer held.
+    pub fn catch_up(&self, pipeline: &mut WarmPipeline) -> bool {
+        pipeline.catch_up(&self.history, usize::MAX)
     }
 
     /// False only while the audio thread is not being called.
@@ -164,10 +164,10 @@ impl Handover {
         !self.arrivals.is_full()
     }
 
-    /// Queues a warmed `player`, as wide as the first. Check [`Handover::has_room`] before.
-    pub fn send(&mut self, player: Box<Player>) {
+    /// Queues a warmed `pipeline`, as wide as the first. Check [`SwitchControl::has_room`] before.
+    pub fn send(&mut self, pipeline: Box<WarmPipeline>) {
         self.drop_retired();
-        assert!(self.arrivals.try_push(player).is_ok(), "the queue to the audio thread is full");
+        assert!(self.arrivals.try_push(pipeline).is_ok(), "the queue to the audio thread is full");
     }
 
     pub fn drop_retired(&mut self) {

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::figures::{achieved, asked};
 use super::summary::{indented, stage_title};
-use crate::design::{Figure, LinearDesign, Refusal};
+use crate::design::{DesignError, Figure, LinearDesign};
 use crate::report::{Align, Table};
 use crate::spec::{Spec, SpecError, StageKind};
 
@@ -16,7 +16,7 @@ pub struct Comparison<'a> {
 }
 
 /// A method's name, and what came of it.
-pub(super) type Trial = (&'static str, Result<LinearDesign, Refusal>);
+pub(super) type Trial = (&'static str, Result<LinearDesign, DesignError>);
 
 impl<'a> Comparison<'a> {
     /// A method that refuses is part of the result, even the spec's own.

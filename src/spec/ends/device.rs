@@ -3,7 +3,7 @@
 use serde::{Deserialize, Deserializer};
 
 use super::{check_shape, check_text};
-use crate::design::Refusal;
+use crate::design::DesignError;
 use crate::spec::OneOrMany;
 use crate::spec::values::{within, word};
 
@@ -109,7 +109,7 @@ impl DeviceSpec {
         keys.into_iter().find_map(|(key, given)| given.then_some(key))
     }
 
-    pub(super) fn validate(&self) -> Result<(), Refusal> {
+    pub(super) fn validate(&self) -> Result<(), DesignError> {
         check_shape(self.rate.map(f64::from), self.channels)?;
         within("period", self.period, 16..=16_384)?;
         check_text("device", self.device_name())?;
@@ -118,29 +118,30 @@ impl DeviceSpec {
         {
             let message =
                 format!("this device is on {}, not {}: leave `host` out", of_id.name(), host.name());
-            return Err(Refusal::new("device", message));
+            return Err(DesignError::new("device", message));
         }
         match self.jack_key() {
-            Some(key) if self.named_host() != Some(Host::Jack) => {
-                Err(Refusal::new(key, format!("only JACK takes `{key}`: remove it, or use host = \"jack\"")))
-            }
+            Some(key) if self.named_host() != Some(Host::Jack) => Err(DesignError::new(
+                key,
+                format!("only JACK takes `{key}`: remove it, or use host = \"jack\""),
+            )),
             _ => self.validate_jack(),
         }
     }
 
-    fn validate_jack(&self) -> Result<(), Refusal> {
+    fn validate_jack(&self) -> Result<(), DesignError> {
         self.client.iter().try_for_each(|name| check_jack_name("client", name))?;
         if let Some(names) = self.port_names() {
             within("ports", Some(names.len()), 1..=crate::track::MAX_CHANNELS)?;
             if let Some(channels) = self.channels.filter(|&channels| channels != names.len()) {
                 let message =
                     format!("`channels` is {channels}: give one name for each, not {}", names.len());
-                return Err(Refusal::new("ports", message));
+                return Err(DesignError::new("ports", message));
             }
             for (index, name) in names.iter().enumerate() {
                 check_jack_name("ports", name)?;
                 if names[..index].contains(name) {
-                    return Err(Refusal::new(
+                    return Err(DesignError::new(
                         "ports",
                         format!("`{name}` stands twice: each port needs its own name"),
                     ));
@@ -152,17 +153,17 @@ impl DeviceSpec {
             if !port.contains(':') {
                 let message =
                     format!("`{port}` is no full port name: write client:port, as in system:capture_1");
-                return Err(Refusal::new("connect", message));
+                return Err(DesignError::new("connect", message));
             }
         }
         Ok(())
     }
 }
 
-fn check_jack_name(key: &'static str, name: &str) -> Result<(), Refusal> {
+fn check_jack_name(key: &'static str, name: &str) -> Result<(), DesignError> {
     check_text(key, Some(name))?;
     if name.len() > MAX_NAME_BYTES || name.contains(':') {
-        return Err(Refusal::new(
+        return Err(DesignError::new(
             key,
             format!("use a name of at most {MAX_NAME_BYTES} bytes, with no colon"),
         ));

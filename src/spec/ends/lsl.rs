@@ -3,7 +3,7 @@
 use serde::Deserialize;
 
 use super::{check_shape, check_text};
-use crate::design::Refusal;
+use crate::design::DesignError;
 
 /// A Lab Streaming Layer stream, which must match every key given, in any letter case.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
@@ -39,19 +39,19 @@ pub struct LslOutputSpec {
 }
 
 impl LslInputSpec {
-    pub(super) fn validate(&self) -> Result<(), Refusal> {
+    pub(super) fn validate(&self) -> Result<(), DesignError> {
         check_shape(self.rate, None)?;
         check_identity([&self.name, &self.content_type, &self.source_id])
     }
 }
 
 impl LslOutputSpec {
-    pub(super) fn validate(&self) -> Result<(), Refusal> {
+    pub(super) fn validate(&self) -> Result<(), DesignError> {
         check_identity([&self.name, &self.content_type, &self.source_id])
     }
 }
 
-fn check_identity(values: [&Option<String>; 3]) -> Result<(), Refusal> {
+fn check_identity(values: [&Option<String>; 3]) -> Result<(), DesignError> {
     ["name", "type", "source_id"]
         .into_iter()
         .zip(values)

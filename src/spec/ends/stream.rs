@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Deserializer};
 
 use super::check_shape;
-use crate::design::Refusal;
+use crate::design::DesignError;
 use crate::spec::RawFormat;
 use crate::spec::values::word;
 
@@ -86,13 +86,13 @@ impl StreamInputSpec {
         self.path.as_deref().unwrap_or(Path::new("-"))
     }
 
-    pub(super) fn validate_pipe(&self) -> Result<(), Refusal> {
+    pub(super) fn validate_pipe(&self) -> Result<(), DesignError> {
         check_path(self.path())?;
         check_shape(self.rate, self.channels)?;
         if self.format.and_then(StreamFormat::raw).is_some()
             && (self.rate.is_none() || self.channels.is_none())
         {
-            return Err(Refusal::new(
+            return Err(DesignError::new(
                 "format",
                 "raw samples do not say what they are: give `rate` and `channels`",
             ));
@@ -100,7 +100,7 @@ impl StreamInputSpec {
         Ok(())
     }
 
-    pub(super) fn validate_file(&self) -> Result<(), Refusal> {
+    pub(super) fn validate_file(&self) -> Result<(), DesignError> {
         check_path(self.path.as_deref().unwrap_or(Path::new("")))?;
         self.validate_pipe()
     }
@@ -112,18 +112,18 @@ impl StreamOutputSpec {
         self.path.as_deref().unwrap_or(Path::new("-"))
     }
 
-    pub(super) fn validate_pipe(&self) -> Result<(), Refusal> {
+    pub(super) fn validate_pipe(&self) -> Result<(), DesignError> {
         check_path(self.path())
     }
 
-    pub(super) fn validate_file(&self) -> Result<(), Refusal> {
+    pub(super) fn validate_file(&self) -> Result<(), DesignError> {
         check_path(self.path.as_deref().unwrap_or(Path::new("")))
     }
 }
 
-fn check_path(path: &Path) -> Result<(), Refusal> {
+fn check_path(path: &Path) -> Result<(), DesignError> {
     if path.as_os_str().is_empty() {
-        return Err(Refusal::new("path", "`path` is missing or empty: name the file"));
+        return Err(DesignError::new("path", "`path` is missing or empty: name the file"));
     }
     Ok(())
 }

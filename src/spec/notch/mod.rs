@@ -9,7 +9,7 @@ use serde::Deserialize;
 use super::OneOrMany;
 use super::values::{positive, within, word};
 use crate::design::notch::{self, Band, Method, Request};
-use crate::design::{LinearDesign, Refusal, tidy};
+use crate::design::{DesignError, LinearDesign, tidy};
 use crate::track::MAX_RATE_HZ;
 use spacing::{check_apart, check_peaks};
 
@@ -51,14 +51,14 @@ fn method_by_name<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<M
     word(deserializer, &Method::NAMES)
 }
 
-fn check_frequency(key: &'static str, hz: f64) -> Result<(), Refusal> {
+fn check_frequency(key: &'static str, hz: f64) -> Result<(), DesignError> {
     positive(key, hz)?;
     within(key, Some(hz), 0.0..=MAX_RATE_HZ / 2.0)
 }
 
 impl NotchSpec {
     /// Checks all that does not depend on the sample rate.
-    pub fn validate(&self) -> Result<(), Refusal> {
+    pub fn validate(&self) -> Result<(), DesignError> {
         positive("edge_db", self.edge_db)?;
         within("edge_db", self.edge_db, 0.0..=MAX_EDGE_DB)?;
         let bands = self.bands()?;
@@ -71,7 +71,7 @@ impl NotchSpec {
         Ok(())
     }
 
-    pub fn design(&self, rate_hz: f64) -> Result<LinearDesign, Refusal> {
+    pub fn design(&self, rate_hz: f64) -> Result<LinearDesign, DesignError> {
         let (request, warning) = self.request(rate_hz)?;
         let mut design = notch::design(&request)?;
         design.warnings.extend(warning);
@@ -79,7 +79,7 @@ impl NotchSpec {
     }
 
     /// What the stage asks at this rate, and a warning of any notches that it has no room for.
-    pub fn request(&self, rate_hz: f64) -> Result<(Request, Option<String>), Refusal> {
+    pub fn request(&self, rate_hz: f64) -> Result<(Request, Option<String>), DesignError> {
         let mut bands = self.bands()?;
         let warning = self.drop_above_nyquist(&mut bands, rate_hz)?;
         let request = Request {
@@ -102,7 +102,7 @@ impl NotchSpec {
         methods.map(|(name, method)| (name, Self { method, ..self.clone() })).collect()
     }
 
-    fn check_method_keys(&self) -> Result<(), Refusal> {
+    fn check_method_keys(&self) -> Result<(), DesignError> {
         let keys = [
             ("left_weights", self.left_weights.is_some(), Method::C),
             ("right_weights", self.right_weights.is_some(), Method::C),
@@ -112,26 +112,26 @@ impl NotchSpec {
         if let Some((key, _, owner)) =
             keys.into_iter().find(|&(_, given, owner)| given && owner != self.method)
         {
-            return Err(Refusal::new(
+            return Err(DesignError::new(
                 key,
                 format!("`{key}` needs `method = \"{owner}\"`: set that, or leave it out"),
             ));
         }
         match self.mean_pole_radius {
-            None if self.method == Method::FArea => Err(Refusal::new(
+            None if self.method == Method::FArea => Err(DesignError::new(
                 "method",
                 "method F-A needs `mean_pole_radius`: a value between 1 and the one that `latticed check` shows for method A",
             )),
             Some(radius) if radius <= 0.0 || radius >= 1.0 => {
                 let message = format!("`mean_pole_radius` is {radius}: it must be above 0 and under 1");
-                Err(Refusal::new("mean_pole_radius", message))
+                Err(DesignError::new("mean_pole_radius", message))
             }
             _ => Ok(()),
         }
     }
 
     /// Method C's weight for each edge, from the lowest up.
-    fn weights(&self) -> Result<Vec<f64>, Refusal> {
+    fn weights(&self) -> Result<Vec<f64>, DesignError> {
         let side = |key, given: &Option<OneOrMany<f64>>| {
             let weights = self.per_notch(key, given.as_ref(), 1.0)?;
             weights.iter().try_for_each(|&weight| within(key, Some(weight), 0.0..=1.0))?;
@@ -141,7 +141,7 @@ impl NotchSpec {
             (side("left_weights", &self.left_weights)?, side("right_weights", &self.right_weights)?);
         let weights: Vec<f64> = left.into_iter().zip(right).flat_map(<[f64; 2]>::from).collect();
         if weights.iter().all(|&weight| weight == 0.0) {
-            return Err(Refusal::new("left_weights", "every weight is 0: raise at least one"));
+            return Err(DesignError::new("left_weights", "every weight is 0: raise at least one"));
         }
         Ok(weights)
     }
@@ -154,8 +154,8 @@ impl NotchSpec {
     }
 
     /// The notches, in the order written.
-    fn centres_hz(&self) -> Result<Vec<f64>, Refusal> {
-        let refuse = |key, message: &str| Err(Refusal::new(key, message));
+    fn centres_hz(&self) -> Result<Vec<f64>, DesignError> {
+        let refuse = |key, message: &str| Err(DesignError::new(key, message));
         match (self.fundamental, &self.frequencies) {
             (Some(fundamental), None) => {
                 check_frequency("fundamental", fundamental)?;
@@ -188,7 +188,7 @@ impl NotchSpec {
         key: &'static str,
         given: Option<&OneOrMany<f64>>,
         default: f64,
-    ) -> Result<Vec<f64>, Refusal> {
+    ) -> Result<Vec<f64>, DesignError> {
         let centres_hz = self.centres_hz()?;
         let count = centres_hz.len();
         match given {
@@ -204,20 +204,20 @@ impl NotchSpec {
                     "`{key}` lists {}: give one number, or a list of {count}, one for each notch",
                     values.len()
                 );
-                Err(Refusal::new(key, message))
+                Err(DesignError::new(key, message))
             }
         }
     }
 
     /// The bands, from the lowest up.
-    fn bands(&self) -> Result<Vec<Band>, Refusal> {
+    fn bands(&self) -> Result<Vec<Band>, DesignError> {
         let mut centres_hz = self.centres_hz()?;
         centres_hz.sort_by(f64::total_cmp);
         let widths_hz = self.per_notch("bandwidth", self.bandwidth.as_ref(), DEFAULT_BANDWIDTH_HZ)?;
         if let Some(width_hz) = widths_hz.iter().find(|&&width_hz| width_hz <= 0.0) {
             let message =
                 format!("`bandwidth` is {width_hz}: it must be above 0, such as {DEFAULT_BANDWIDTH_HZ} Hz");
-            return Err(Refusal::new("bandwidth", message));
+            return Err(DesignError::new("bandwidth", message));
         }
         Ok(centres_hz
             .into_iter()
@@ -227,7 +227,7 @@ impl NotchSpec {
     }
 
     /// Takes out the bands that reach the Nyquist frequency, and returns the warning that says so.
-    fn drop_above_nyquist(&self, bands: &mut Vec<Band>, rate_hz: f64) -> Result<Option<String>, Refusal> {
+    fn drop_above_nyquist(&self, bands: &mut Vec<Band>, rate_hz: f64) -> Result<Option<String>, DesignError> {
         let nyquist_hz = rate_hz / 2.0;
         let kept = bands.partition_point(|band| band.right_hz() < nyquist_hz);
         let dropped = bands.split_off(kept);
@@ -249,7 +249,7 @@ impl NotchSpec {
                  or the rate be above {} Hz",
                 tidy(2.0 * dropped[0].right_hz())
             );
-            return Err(Refusal::new(
+            return Err(DesignError::new(
                 if self.fundamental.is_some() { "fundamental" } else { "frequencies" },
                 message,
             ));

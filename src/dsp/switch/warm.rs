@@ -22,7 +22,7 @@ pub struct StageFacts {
     notches: Vec<Notch>,
 }
 
-pub struct Player {
+pub struct WarmPipeline {
     pipeline: Pipeline,
     facts: Vec<StageFacts>,
     /// For each stage, a hash of its channels and of all that earlier stages do to them.
@@ -44,7 +44,7 @@ impl StageFacts {
     }
 }
 
-impl Player {
+impl WarmPipeline {
     /// `facts` has an entry for each stage of `pipeline`.
     pub fn new(pipeline: Pipeline, facts: Vec<StageFacts>) -> Box<Self> {
         let mut channels: Vec<u64> = (0..pipeline.output_channels() as u64).collect();
@@ -74,7 +74,7 @@ impl Player {
         self.pipeline.process(input, output);
     }
 
-    /// Filters at most [`Player::piece_frames`] into a buffer of its own.
+    /// Filters at most [`WarmPipeline::piece_frames`] into a buffer of its own.
     pub(super) fn process_aside(&mut self, input: &[f64]) -> &[f64] {
         let frames = input.len() / self.pipeline.input_channels();
         let output = &mut self.output[..frames * self.pipeline.output_channels()];
