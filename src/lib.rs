@@ -1,7 +1,8 @@
 //! Removes mains hum from live audio and biosignals, and differentiates them.
 //!
 //! A [`Spec`] says what the filters must do, in Hz and dB. A [`Design`] meets it at one sample rate, or says why
-//! it cannot. A [`Pipeline`] runs the design, and is safe to call from an audio callback.
+//! it cannot. A [`Pipeline`] runs the design, and is safe to call from an audio callback. A [`Switch`] is a
+//! pipeline that can change its design without a click.
 //!
 //! With `default-features = false` this is all that is built, and no system package is needed.
 //!
@@ -75,6 +76,17 @@ mod stream;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::run_command_line;
-pub use dsp::Pipeline;
-pub use plan::Design;
-pub use spec::{Spec, SpecError};
+pub use design::{Figure, Limit};
+pub use dsp::switch::{Switch, SwitchControl};
+pub use dsp::{Pipeline, Sample};
+pub use plan::{Design, DesignedStage};
+pub use spec::{ErrorKind, Spec, SpecError};
+
+pub mod stage {
+    //! Stages from typed values, for [`Spec::with`](crate::Spec::with).
+    //!
+    //! Each method sets the spec key of its name, and what is not set has the spec's default. The keys that only
+    //! reproduce a paper's design are for TOML alone.
+
+    pub use crate::spec::builders::{Butterworth, Derivative, Gain, Hum, Notch, Stage};
+}

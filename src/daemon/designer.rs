@@ -2,9 +2,9 @@
 
 use std::sync::{Arc, Mutex};
 
-use crate::dsp::switch::{StageFacts, WarmPipeline};
+use crate::dsp::switch::WarmPipeline;
 use crate::failure::Result;
-use crate::plan::{Design, Filter};
+use crate::plan::Design;
 use crate::spec::Spec;
 use crate::track::Track;
 
@@ -32,16 +32,9 @@ impl Designer {
     pub fn build(&self, spec: &Spec, input: &Track) -> Result<(Box<WarmPipeline>, Shape)> {
         let design = self.design(spec, input.rate_hz)?;
         let routed = design.route(input)?;
-        let facts = spec.stages.iter().zip(&design.stages).map(|(stage, designed)| {
-            let sos = match &designed.filter {
-                Filter::Linear(linear) => &linear.sos[..],
-                Filter::Hum(_) => &[],
-            };
-            StageFacts::new(&format!("{:?}", stage.kind), sos)
-        });
         let delays = routed.output.channels.iter().map(|channel| channel.history.delay_samples);
         let delay_frames = delays.fold(0.0, f64::max);
         let shape = Shape { output: routed.output, delay_frames, warnings: routed.warnings };
-        Ok((WarmPipeline::new(routed.pipeline, facts.collect()), shape))
+        Ok((design.switchable(routed.pipeline), shape))
     }
 }

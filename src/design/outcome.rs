@@ -20,20 +20,44 @@ pub struct LinearDesign {
 }
 
 /// One measured property of a design, beside what was asked.
+///
+/// ```
+/// # use latticed::{Design, Spec, stage::*};
+/// # let design = Design::new(&Spec::default().with(Notch::harmonics(50.0, 3))?, 1000.0)?;
+/// for figure in design.stages()[0].figures() {
+///     println!("{}: {} {}", figure.label, figure.achieved, figure.unit);
+/// }
+/// # Ok::<(), latticed::SpecError>(())
+/// ```
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Figure {
     /// The key in exported JSON: the spec's own key where it has one.
     pub key: &'static str,
+    /// Its name in words.
     pub label: &'static str,
     /// Empty for a plain number. `%` marks a fraction that tables show in per cent.
     pub unit: &'static str,
+    /// The spec's limit, if it sets one.
     pub asked: Option<Limit>,
+    /// The measured value.
     pub achieved: f64,
 }
 
+/// What a spec asks of a [`Figure`].
+///
+/// ```
+/// # use latticed::{Design, Spec, stage::*};
+/// # let design = Design::new(&Spec::default().with(Notch::harmonics(50.0, 3))?, 1000.0)?;
+/// let edge = design.stages()[0].figures().iter().find(|figure| figure.key == "edge_db").unwrap();
+/// assert!(matches!(edge.asked, Some(latticed::Limit::AtMost(3.0))));
+/// # Ok::<(), latticed::SpecError>(())
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub enum Limit {
+    /// An upper bound.
     AtMost(f64),
+    /// A lower bound.
     AtLeast(f64),
 }
 
@@ -48,16 +72,21 @@ pub struct DesignError {
 
 impl Figure {
     /// A figure on which the spec sets no limit.
-    pub fn measured(key: &'static str, label: &'static str, unit: &'static str, achieved: f64) -> Self {
+    pub(crate) fn measured(
+        key: &'static str,
+        label: &'static str,
+        unit: &'static str,
+        achieved: f64,
+    ) -> Self {
         Self { key, label, unit, asked: None, achieved }
     }
 
-    pub fn against(self, limit: Limit) -> Self {
+    pub(crate) fn against(self, limit: Limit) -> Self {
         Self { asked: Some(limit), ..self }
     }
 
     /// Whether it is within its limit, but for the rounding of the measurement.
-    pub fn is_met(&self) -> bool {
+    pub(crate) fn is_met(&self) -> bool {
         const ROUNDING: f64 = 1e-5;
         match self.asked {
             Some(Limit::AtMost(limit)) => self.achieved <= limit + ROUNDING * limit.abs(),

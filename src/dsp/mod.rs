@@ -2,13 +2,14 @@
 //! the rest of the crate.
 
 pub mod hum;
+mod in_place;
 mod linear;
 mod network;
 mod pipeline;
 pub mod simd;
-#[cfg(feature = "cli")]
 pub mod switch;
 
+pub use in_place::Sample;
 pub use linear::LinearFilter;
 pub use network::{Allpass, Ladder, Network};
 pub use pipeline::{Pipeline, Processor, Stage};

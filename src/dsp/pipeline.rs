@@ -2,6 +2,7 @@
 
 use super::LinearFilter;
 use super::hum::Canceller;
+use super::in_place::{InPlace, Sample};
 use super::simd::without_subnormals;
 
 /// Frames are taken in pieces of about this many samples, so that they stay in cache from stage to stage.
@@ -25,7 +26,16 @@ pub struct Stage {
     pub writes: Vec<usize>,
 }
 
-/// A running filter: the stages of a [`Design`](crate::Design), with their state.
+/// A running filter: the stages of a [`Design`](crate::Design), with their state. None of its methods allocates,
+/// locks or waits.
+///
+/// ```
+/// # use latticed::{Design, Spec, stage::*};
+/// # let design = Design::new(&Spec::default().with(Hum::new())?, 1000.0)?;
+/// let mut pipeline = design.pipeline(2)?;
+/// pipeline.process_interleaved(&mut [0.0_f32; 512]);
+/// # Ok::<(), latticed::SpecError>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Pipeline {
     inputs: usize,
@@ -35,6 +45,7 @@ pub struct Pipeline {
     starts_on_input: bool,
     piece_frames: usize,
     gathered: Vec<f64>,
+    in_place: InPlace,
 }
 
 impl Processor {
@@ -89,33 +100,55 @@ impl Pipeline {
             starts_on_input,
             piece_frames,
             gathered: vec![0.0; piece_frames * outputs],
+            in_place: InPlace::new(inputs, outputs),
         }
     }
 
     /// The number of samples in a frame of input.
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// # let design = Design::new(&Spec::default().with(Hum::new())?, 1000.0)?;
+    /// let pipeline = design.pipeline(2)?;
+    /// assert_eq!(pipeline.input_channels(), 2);
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
     pub fn input_channels(&self) -> usize {
         self.inputs
     }
 
     /// The number of samples in a frame of output: more than in the input if a stage appends channels.
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// let spec = Spec::default().with(Derivative::new(30.0).append(true))?;
+    /// assert_eq!(Design::new(&spec, 250.0)?.pipeline(2)?.output_channels(), 4);
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
     pub fn output_channels(&self) -> usize {
         self.outputs
     }
 
-    /// Filters any number of interleaved frames, without allocating, locking or waiting.
+    /// Filters any number of interleaved frames.
     ///
     /// The output does not depend on how the input is cut into blocks. A sample that is not finite comes out of
     /// a filtered channel as NaN, and so may one of 1e100 or more in size.
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// # let design = Design::new(&Spec::default().with(Hum::new())?, 1000.0)?;
+    /// let mut pipeline = design.pipeline(2)?;
+    /// let mut output = [0.0; 4];
+    /// pipeline.process(&[0.5, f64::NAN, 0.5, 0.25], &mut output);
+    /// assert!(output[1].is_nan() && output[3].is_finite());
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
     ///
     /// # Panics
     ///
     /// If `input` and `output` do not hold the same whole number of frames.
     pub fn process(&mut self, input: &[f64], output: &mut [f64]) {
-        let frames = input.len() / self.inputs;
-        assert!(
-            input.len() == frames * self.inputs && output.len() == frames * self.outputs,
-            "input and output must hold the same whole number of frames"
-        );
+        let frames = self.check_frames(input, output);
         let mut done = 0;
         while done < frames {
             let end = frames.min(done + self.piece_frames);
@@ -123,6 +156,59 @@ impl Pipeline {
             self.process_piece(input, &mut output[done * self.outputs..end * self.outputs]);
             done = end;
         }
+    }
+
+    /// Filters interleaved `f32` or `f64` in place, as [`Self::process`] does. Frames are as wide as the output: if a
+    /// stage appends channels, the input is in the first of them.
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// # let design = Design::new(&Spec::default().with(Hum::new())?, 1000.0)?;
+    /// let mut pipeline = design.pipeline(2)?;
+    /// let mut frames = [0.5_f32, -0.5, 0.5, -0.5];
+    /// pipeline.process_interleaved(&mut frames);
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// If `frames` does not hold a whole number of them.
+    pub fn process_interleaved<S: Sample>(&mut self, frames: &mut [S]) {
+        self.in_place.check_interleaved(frames);
+        let mut in_place = std::mem::take(&mut self.in_place);
+        in_place.interleaved(frames, |input, output| self.process(input, output));
+        self.in_place = in_place;
+    }
+
+    /// Filters `f32` or `f64` in place, as [`Self::process`] does, with a buffer for each output channel.
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// # let design = Design::new(&Spec::default().with(Hum::new())?, 1000.0)?;
+    /// let mut pipeline = design.pipeline(2)?;
+    /// let (mut left, mut right) = ([0.5_f32; 64], [-0.5_f32; 64]);
+    /// pipeline.process_planar(&mut [&mut left[..], &mut right[..]]);
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// If there are too few or too many buffers, or they differ in length.
+    pub fn process_planar<S: Sample>(&mut self, channels: &mut [impl AsMut<[S]>]) {
+        let frames = self.in_place.check_planar(channels);
+        let mut in_place = std::mem::take(&mut self.in_place);
+        in_place.planar(channels, frames, |input, output| self.process(input, output));
+        self.in_place = in_place;
+    }
+
+    /// Returns the number of frames.
+    pub(super) fn check_frames(&self, input: &[f64], output: &[f64]) -> usize {
+        let frames = input.len() / self.inputs;
+        assert!(
+            input.len() == frames * self.inputs && output.len() == frames * self.outputs,
+            "input and output must hold the same whole number of frames"
+        );
+        frames
     }
 
     fn process_piece(&mut self, input: &[f64], output: &mut [f64]) {
@@ -141,6 +227,16 @@ impl Pipeline {
     }
 
     /// Forgets all input so far, as at a break in a recording.
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// # let mut pipeline = Design::new(&Spec::default().with(Hum::new())?, 1000.0)?.pipeline(1)?;
+    /// let mut hum: Vec<f64> = (0..5000).map(|n| (0.05 * std::f64::consts::TAU * n as f64).sin()).collect();
+    /// pipeline.process_interleaved(&mut hum);
+    /// pipeline.reset();
+    /// assert_eq!(pipeline.mains_hz(), None);
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
     pub fn reset(&mut self) {
         for stage in &mut self.stages {
             match &mut stage.processor {
@@ -148,6 +244,50 @@ impl Pipeline {
                 Processor::Hum(canceller) => canceller.reset(),
             }
         }
+    }
+
+    /// The frequency of the mains while a `hum` stage is locked on it.
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// # let mut pipeline = Design::new(&Spec::default().with(Hum::new())?, 1000.0)?.pipeline(1)?;
+    /// let mut hum: Vec<f64> = (0..5000).map(|n| (0.05 * std::f64::consts::TAU * n as f64).sin()).collect();
+    /// pipeline.process_interleaved(&mut hum);
+    /// assert!(pipeline.mains_hz().is_some_and(|hz| (hz - 50.0).abs() < 0.01));
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
+    pub fn mains_hz(&self) -> Option<f64> {
+        self.cancellers().find_map(|(canceller, _)| canceller.mains_hz())
+    }
+
+    /// The RMS of the hum now being removed from the channel at `index` in a frame, in the input's units. `None`
+    /// if no `hum` stage has that channel.
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// # let mut pipeline = Design::new(&Spec::default().with(Hum::new())?, 1000.0)?.pipeline(1)?;
+    /// let mut hum: Vec<f64> = (0..5000).map(|n| (0.05 * std::f64::consts::TAU * n as f64).sin()).collect();
+    /// pipeline.process_interleaved(&mut hum);
+    /// assert!(pipeline.removed_rms(0).is_some_and(|rms| (rms - 0.707).abs() < 0.02));
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
+    pub fn removed_rms(&self, index: usize) -> Option<f64> {
+        let levels = self.cancellers().filter_map(|(canceller, channels)| {
+            // Most stages have every channel, which spares the search.
+            let has_all = channels.get(index) == Some(&index);
+            let place =
+                if has_all { index } else { channels.iter().position(|&channel| channel == index)? };
+            Some(canceller.removed_rms(place))
+        });
+        levels.reduce(f64::hypot)
+    }
+
+    /// Each `hum` stage, with its channels.
+    fn cancellers(&self) -> impl Iterator<Item = (&Canceller, &[usize])> {
+        self.stages.iter().filter_map(|stage| match &stage.processor {
+            Processor::Hum(canceller) => Some((&**canceller, &stage.writes[..])),
+            _ => None,
+        })
     }
 
     pub(crate) fn stages(&self) -> &[Stage] {

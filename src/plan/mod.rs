@@ -2,6 +2,7 @@
 
 mod routing;
 mod stages;
+mod switching;
 
 pub use routing::{Routed, route_tracks};
 pub use stages::{Design, DesignedStage, Filter};

@@ -5,7 +5,7 @@ use super::{Design, DesignedStage, Filter};
 use crate::design::DesignError;
 use crate::dsp::hum::{Canceller, Settings};
 use crate::dsp::{LinearFilter, Pipeline, Processor, Stage};
-use crate::spec::{ChannelRef, Spec, SpecError, StageKind, StageSpec, unknown};
+use crate::spec::{ChannelRef, ErrorKind, Spec, SpecError, StageKind, StageSpec, unknown};
 use crate::track::{Channel, MAX_CHANNELS, Role, Track};
 
 /// A pipeline for one track, and the track that it puts out.
@@ -18,6 +18,13 @@ pub struct Routed {
 
 impl Design {
     /// A pipeline at rest, for frames of `channels` samples.
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// # let design = Design::new(&Spec::default().with(Notch::harmonics(50.0, 3))?, 1000.0)?;
+    /// let stereo = design.pipeline(2)?;
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
     ///
     /// # Errors
     ///
@@ -60,10 +67,10 @@ fn route(
                 if !reads.is_empty() {
                     let designed = match design(index, track.rate_hz) {
                         // A sleep recording has oximetry at 1 Hz beside its EEG, which nobody means to filter.
-                        Err(refusal) if stage.channels.is_none() && track.rate_hz < fastest_hz => {
+                        Err(error) if stage.channels.is_none() && track.rate_hz < fastest_hz => {
                             let (kind, rate_hz) = (stage.kind.name(), track.rate_hz);
                             warnings.push(format!(
-                                "the {kind} stage skips the channels at {rate_hz} Hz: {refusal}"
+                                "the {kind} stage skips the channels at {rate_hz} Hz: {error}"
                             ));
                             continue;
                         }
@@ -76,7 +83,7 @@ fn route(
             }
             Ok(())
         };
-        add_stage().map_err(|refusal| spec.stage_error(index, refusal))?;
+        add_stage().map_err(|error| spec.stage_error(index, error))?;
         tracks.iter().try_for_each(|track| check_width(track.channels.len()))?;
     }
     let routed = inputs.iter().zip(tracks).zip(built).map(|((input, output), (stages, warnings))| Routed {
@@ -91,7 +98,7 @@ fn check_width(channels: usize) -> Result<(), SpecError> {
     if (1..=MAX_CHANNELS).contains(&channels) {
         return Ok(());
     }
-    Err(SpecError::new(format!("{channels} channels: there must be 1 to {MAX_CHANNELS}")))
+    Err(SpecError::new(ErrorKind::Stream, format!("{channels} channels: there must be 1 to {MAX_CHANNELS}")))
 }
 
 fn all_channels(tracks: &[Track]) -> impl Iterator<Item = &Channel> {

@@ -1,12 +1,19 @@
 //! Designs every stage of a spec for one sample rate.
 
 use crate::design::butterworth::Pass;
-use crate::design::{DesignError, LinearDesign};
+use crate::design::{DesignError, Figure, LinearDesign};
 use crate::dsp::hum;
-use crate::spec::{Spec, SpecError, StageKind};
-use crate::track::MAX_RATE_HZ;
+use crate::spec::{ErrorKind, Spec, SpecError, StageKind};
+use crate::track::{MAX_RATE_HZ, is_rate};
 
 /// The filters of a [`Spec`] at one sample rate, each checked against what the spec asks.
+///
+/// ```
+/// # use latticed::{Design, Spec, stage::*};
+/// let design = Design::new(&Spec::default().with(Notch::harmonics(50.0, 3))?, 1000.0)?;
+/// let (left, right) = (design.pipeline(1)?, design.pipeline(1)?);
+/// # Ok::<(), latticed::SpecError>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Design {
     pub(crate) spec: Spec,
@@ -15,10 +22,21 @@ pub struct Design {
     pub(crate) stages: Vec<DesignedStage>,
 }
 
+/// One stage of a [`Design`]: its coefficients, and what they achieve.
+///
+/// ```
+/// # use latticed::{Design, Spec, stage::*};
+/// let design = Design::new(&Spec::default().with(Notch::harmonics(50.0, 3))?, 1000.0)?;
+/// for stage in design.stages() {
+///     println!("{}: {:?}", stage.kind(), stage.sections());
+/// }
+/// # Ok::<(), latticed::SpecError>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct DesignedStage {
-    pub filter: Filter,
-    pub warnings: Vec<String>,
+    kind: &'static str,
+    pub(crate) filter: Filter,
+    pub(crate) warnings: Vec<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -29,6 +47,13 @@ pub enum Filter {
 
 impl Design {
     /// Designs and verifies every stage. This may take a second or so: keep it off the audio thread.
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// let spec = Spec::default().with(Butterworth::lowpass(100.0))?;
+    /// assert!(Design::new(&spec, 1000.0).is_ok() && Design::new(&spec, 150.0).is_err());
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
     ///
     /// # Errors
     ///
@@ -54,23 +79,49 @@ impl Design {
     }
 
     /// The delay of a channel that passes through every stage.
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// let design = Design::new(&Spec::default().with(Hum::new())?, 48_000.0)?;
+    /// assert_eq!(design.delay_samples(), 0.0);
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
     pub fn delay_samples(&self) -> f64 {
         // An empty `sum` would be -0.
         self.stages.iter().fold(0.0, |total, stage| total + stage.delay_samples())
     }
 
     /// What the user should know of this design, such as harmonics that lie too high for the rate.
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// let design = Design::new(&Spec::default().with(Notch::harmonics(50.0, 8))?, 250.0)?;
+    /// assert_eq!(design.warnings().count(), 1);
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
     pub fn warnings(&self) -> impl Iterator<Item = &str> {
         self.stages.iter().flat_map(|stage| &stage.warnings).map(String::as_str)
+    }
+
+    /// The stages, in the spec's order.
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// let design = Design::new(&Spec::default().with(Notch::harmonics(50.0, 3))?, 1000.0)?;
+    /// assert_eq!(design.stages().len(), 1);
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
+    pub fn stages(&self) -> &[DesignedStage] {
+        &self.stages
     }
 }
 
 impl DesignedStage {
-    pub fn new(kind: &StageKind, rate_hz: f64) -> Result<Self, DesignError> {
+    pub(crate) fn new(kind: &StageKind, rate_hz: f64) -> Result<Self, DesignError> {
         let design = match kind {
             StageKind::Hum(spec) => {
                 let (settings, warnings) = spec.settings(rate_hz)?;
-                return Ok(Self { filter: Filter::Hum(settings), warnings });
+                return Ok(Self { kind: kind.name(), filter: Filter::Hum(settings), warnings });
             }
             StageKind::Notch(spec) => spec.design(rate_hz)?,
             StageKind::Derivative(spec) => spec.design(rate_hz)?,
@@ -78,22 +129,80 @@ impl DesignedStage {
             StageKind::Lowpass(spec) => spec.design(Pass::Low, rate_hz)?,
             StageKind::Gain(spec) => spec.design()?,
         };
-        Ok(Self { warnings: design.warnings.clone(), filter: Filter::Linear(design) })
+        Ok(Self { kind: kind.name(), warnings: design.warnings.clone(), filter: Filter::Linear(design) })
     }
 
+    /// The stage's `kind` in a spec.
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// # let design = Design::new(&Spec::default().with(Notch::harmonics(50.0, 3))?, 1000.0)?;
+    /// assert_eq!(design.stages()[0].kind(), "notch");
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
+    pub fn kind(&self) -> &'static str {
+        self.kind
+    }
+
+    /// The method that designed it, or `adaptive` for a stage without fixed coefficients.
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// # let design = Design::new(&Spec::default().with(Notch::harmonics(50.0, 3))?, 1000.0)?;
+    /// assert_eq!(design.stages()[0].method(), "A");
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
+    pub fn method(&self) -> &str {
+        self.linear().map_or("adaptive", |design| &design.method)
+    }
+
+    /// Second-order sections in series, as rows of `b0 b1 b2 1 a1 a2`. An adaptive stage has none.
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// # let design = Design::new(&Spec::default().with(Notch::harmonics(50.0, 3))?, 1000.0)?;
+    /// let [b0, b1, b2, _, a1, a2] = design.stages()[0].sections()[0];
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
+    pub fn sections(&self) -> &[[f64; 6]] {
+        self.linear().map_or(&[], |design| &design.sos)
+    }
+
+    /// What was measured of the filter, beside what was asked.
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// # let design = Design::new(&Spec::default().with(Notch::harmonics(50.0, 3))?, 1000.0)?;
+    /// assert!(design.stages()[0].figures().iter().any(|figure| figure.key == "edge_db"));
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
+    pub fn figures(&self) -> &[Figure] {
+        self.linear().map_or(&[], |design| &design.figures)
+    }
+
+    /// The delay of its passband.
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// # let design = Design::new(&Spec::default().with(Notch::harmonics(50.0, 3))?, 1000.0)?;
+    /// assert_eq!(design.stages()[0].delay_samples(), 0.0);
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
     pub fn delay_samples(&self) -> f64 {
-        match &self.filter {
-            Filter::Linear(design) => design.delay_samples,
-            Filter::Hum(_) => 0.0,
-        }
+        self.linear().map_or(0.0, |design| design.delay_samples)
+    }
+
+    fn linear(&self) -> Option<&LinearDesign> {
+        if let Filter::Linear(design) = &self.filter { Some(design) } else { None }
     }
 }
 
 pub(super) fn check_rate(rate_hz: f64) -> Result<(), SpecError> {
-    if rate_hz > 0.0 && rate_hz <= MAX_RATE_HZ {
+    if is_rate(rate_hz) {
         return Ok(());
     }
-    Err(SpecError::new(format!(
-        "a sample rate of {rate_hz} Hz: it must be above 0 and at most {MAX_RATE_HZ}"
-    )))
+    Err(SpecError::new(
+        ErrorKind::Stream,
+        format!("a sample rate of {rate_hz} Hz: it must be above 0 and at most {MAX_RATE_HZ}"),
+    ))
 }

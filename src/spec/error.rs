@@ -3,10 +3,40 @@
 use std::fmt;
 
 /// A spec that is malformed, or that no filter can meet. It displays with the line at fault.
+///
+/// ```
+/// let error = "[[stage]]\nkind = 'humm'".parse::<latticed::Spec>().unwrap_err();
+/// assert!(error.to_string().starts_with("spec:2: unknown kind `humm`: did you mean `hum`?"));
+/// ```
 #[derive(Clone, Debug)]
 pub struct SpecError {
+    kind: ErrorKind,
     message: String,
     place: Option<Place>,
+}
+
+/// The class of a [`SpecError`].
+///
+/// ```
+/// use latticed::{Design, ErrorKind, Spec, stage::Derivative};
+///
+/// let spec = Spec::default().with(Derivative::new(200.0))?;
+/// assert_eq!(Design::new(&spec, 250.0).unwrap_err().kind(), ErrorKind::Unachievable);
+/// # Ok::<(), latticed::SpecError>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The text is not TOML.
+    Syntax,
+    /// A key is unknown or missing, or a value is wrong at any sample rate.
+    Invalid,
+    /// No filter meets a stage at this sample rate.
+    Unachievable,
+    /// The sample rate or the channels are out of range, or are not those that the spec or a switch needs.
+    Stream,
+    /// A [`Switch`](crate::Switch) is not being called, and has no room for another design.
+    Busy,
 }
 
 #[derive(Clone, Debug)]
@@ -17,7 +47,7 @@ struct Place {
 }
 
 /// The text of a spec, and the name by which errors refer to it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct SourceText {
     pub name: String,
     pub text: String,
@@ -34,6 +64,7 @@ impl SourceText {
         let line = self.text.lines().nth(index).unwrap_or_default();
         let text = line.chars().map(|c| if c.is_control() { ' ' } else { c }).take(SHOWN_CHARS).collect();
         SpecError {
+            kind: ErrorKind::Invalid,
             message: message.into(),
             place: Some(Place { file: self.name.clone(), line: index + 1, text }),
         }
@@ -48,19 +79,53 @@ impl SourceText {
             Some('“' | '”' | '„' | '‘' | '’') => "the line has curly quotes: type straight ones",
             _ => error.message(),
         };
-        placed
+        placed.with_kind(ErrorKind::Syntax)
     }
 }
 
 impl SpecError {
+    /// What sort of fault it is.
+    ///
+    /// ```
+    /// let error = "[[stage]".parse::<latticed::Spec>().unwrap_err();
+    /// assert_eq!(error.kind(), latticed::ErrorKind::Syntax);
+    /// ```
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// The line at fault, from 1. A stage that was built from values has none.
+    ///
+    /// ```
+    /// let error = "[[stage]]\nkind = 'hum'\nmains = 0".parse::<latticed::Spec>().unwrap_err();
+    /// assert_eq!(error.line(), Some(3));
+    /// ```
+    pub fn line(&self) -> Option<usize> {
+        self.place.as_ref().map(|place| place.line)
+    }
+
+    /// What is wrong and what to do, without the line.
+    ///
+    /// ```
+    /// let error = "[[stage]]\nkind = 'lowpass'\ncutoff = 0".parse::<latticed::Spec>().unwrap_err();
+    /// assert_eq!(error.message(), "`cutoff` is 0: it must be above 0");
+    /// ```
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
     /// An error that belongs to no one line.
-    pub(crate) fn new(message: impl Into<String>) -> Self {
-        Self { message: message.into(), place: None }
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self { kind, message: message.into(), place: None }
+    }
+
+    pub(crate) fn with_kind(self, kind: ErrorKind) -> Self {
+        Self { kind, ..self }
     }
 
     /// For a spec that was made from `flags`, whose lines the user has never seen.
     pub(crate) fn of_flags(self, flags: &str) -> Self {
-        Self::new(format!("{flags}: {}", self.message))
+        Self::new(self.kind, format!("{flags}: {}", self.message))
     }
 }
 

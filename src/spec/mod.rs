@@ -1,5 +1,6 @@
-//! TOML to a validated, typed spec.
+//! TOML or Rust values to a validated, typed spec.
 
+pub mod builders;
 mod butterworth;
 mod derivative;
 mod ends;
@@ -20,7 +21,7 @@ pub use derivative::DerivativeSpec;
 pub use ends::{
     DeviceSpec, Host, InputSpec, LslInputSpec, LslOutputSpec, OutputSpec, StreamFormat, StreamInputSpec,
 };
-pub use error::{SpecError, unknown};
+pub use error::{ErrorKind, SpecError, unknown};
 pub use gain::GainSpec;
 pub use generator::{GeneratedSignal, GeneratorSpec};
 pub use hum::HumSpec;
@@ -40,8 +41,14 @@ const MAX_STAGES: usize = 64;
 /// The version of the format, which a spec may state as `version`.
 const VERSION: u32 = 1;
 
-/// What the filters must do, in Hz and dB. Parse one from TOML with [`str::parse`].
-#[derive(Clone, Debug)]
+/// What the filters must do, in Hz and dB: parsed from TOML, or built from the types of [`stage`](crate::stage).
+/// The default has no stages.
+///
+/// ```
+/// let spec: latticed::Spec = "[[stage]]\nkind = 'hum'\nmains = 50".parse()?;
+/// # Ok::<(), latticed::SpecError>(())
+/// ```
+#[derive(Clone, Debug, Default)]
 pub struct Spec {
     pub(crate) input: InputSpec,
     pub(crate) output: OutputSpec,
@@ -50,10 +57,39 @@ pub struct Spec {
 }
 
 impl Spec {
+    /// Adds a stage after the others.
+    ///
+    /// ```
+    /// use latticed::Spec;
+    /// use latticed::stage::{Derivative, Hum};
+    ///
+    /// let spec = Spec::default().with(Hum::new())?.with(Derivative::new(30.0).stopband_hz(60.0))?;
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If a value is out of range, as it would be in TOML, or the spec already has 64 stages.
+    pub fn with(mut self, stage: impl Into<builders::Stage>) -> Result<Self, SpecError> {
+        if self.stages.len() >= MAX_STAGES {
+            return Err(SpecError::new(
+                ErrorKind::Invalid,
+                format!("a spec has at most {MAX_STAGES} stages"),
+            ));
+        }
+        // Through TOML, so that values and text meet the same checks.
+        let parsed = Self::parse("", &stage.into().to_toml());
+        self.stages.extend(parsed.map_err(|error| SpecError::new(error.kind(), error.message()))?.stages);
+        Ok(self)
+    }
+
     /// `name` is how errors refer to the text.
     pub(crate) fn parse(name: &str, text: &str) -> Result<Self, SpecError> {
         if text.len() > MAX_SPEC_BYTES {
-            return Err(SpecError::new(format!("{name} is larger than 1 MiB, the limit for a spec")));
+            return Err(SpecError::new(
+                ErrorKind::Invalid,
+                format!("{name} is larger than 1 MiB, the limit for a spec"),
+            ));
         }
         let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
         let source = SourceText { name: name.to_owned(), text };
@@ -80,12 +116,14 @@ impl Spec {
         &self.source.text
     }
 
-    /// Points a refusal at its line in stage `index`.
-    pub(crate) fn stage_error(&self, index: usize, refusal: DesignError) -> SpecError {
+    /// Points `error` at its line in stage `index`.
+    pub(crate) fn stage_error(&self, index: usize, error: DesignError) -> SpecError {
+        let is_about_channels = matches!(error.key, "channels" | "reference");
+        let kind = if is_about_channels { ErrorKind::Stream } else { ErrorKind::Unachievable };
         let stages = Table::root(&self.source).and_then(|mut root| root.tables("stage")).unwrap_or_default();
         match stages.get(index) {
-            Some(table) => table.error(refusal.key, refusal.message),
-            None => SpecError::new(refusal.message),
+            Some(table) => table.error(error.key, error.message).with_kind(kind),
+            None => SpecError::new(kind, error.message),
         }
     }
 }

@@ -9,7 +9,6 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use super::gauges::Gauges;
-use crate::dsp::Processor;
 use crate::dsp::switch::{Fade, Switch, SwitchControl, WarmPipeline};
 use crate::live::Callback;
 use crate::stream::count_non_finite;
@@ -27,7 +26,6 @@ pub struct Engine {
     /// These are always NaN, which is no fault.
     text_channels: usize,
     frames_to_hum_report: usize,
-    removed_rms: Vec<Option<f64>>,
 }
 
 impl Engine {
@@ -42,16 +40,8 @@ impl Engine {
         let outputs = switch.pipeline().output_channels();
         let gauges = Arc::new(Gauges::new(rate_hz, switch.history().clone(), outputs));
         let dry = Fade::new(rate_hz, bypass.load(Relaxed));
-        let removed_rms = vec![None; outputs];
-        let mut engine = Self {
-            switch,
-            bypass,
-            dry,
-            gauges: gauges.clone(),
-            text_channels,
-            frames_to_hum_report: 0,
-            removed_rms,
-        };
+        let mut engine =
+            Self { switch, bypass, dry, gauges: gauges.clone(), text_channels, frames_to_hum_report: 0 };
         engine.report_hum();
         (engine, switch_control, gauges)
     }
@@ -62,20 +52,10 @@ impl Engine {
     }
 
     fn report_hum(&mut self) {
-        let mut mains_hz = None;
-        self.removed_rms.fill(None);
-        for stage in self.switch.pipeline().stages() {
-            if let Processor::Hum(canceller) = &stage.processor {
-                mains_hz = mains_hz.or(canceller.mains_hz());
-                for (index, &channel) in stage.writes.iter().enumerate() {
-                    let earlier = self.removed_rms[channel].unwrap_or(0.0);
-                    self.removed_rms[channel] = Some(canceller.removed_rms(index).hypot(earlier));
-                }
-            }
-        }
-        self.gauges.mains_hz.set(mains_hz.unwrap_or(0.0));
-        for (gauge, rms) in self.gauges.removed_rms.iter().zip(&self.removed_rms) {
-            gauge.set(rms.unwrap_or(f64::NAN));
+        let pipeline = self.switch.pipeline();
+        self.gauges.mains_hz.set(pipeline.mains_hz().unwrap_or(0.0));
+        for (index, gauge) in self.gauges.removed_rms.iter().enumerate() {
+            gauge.set(pipeline.removed_rms(index).unwrap_or(f64::NAN));
         }
         self.frames_to_hum_report = (HUM_REPORT_SECONDS * self.gauges.rate_hz) as usize;
     }

@@ -1,8 +1,8 @@
-//! Replaces a running pipeline so that nobody hears it.
+//! Replaces a running pipeline without a click.
 //!
-//! A cold notch lets hum through for seconds, so a crossfade alone will not do. The audio thread records its
-//! input. A control thread warms the new pipeline on that record, catches up, and queues it. The audio thread runs
-//! it over the few frames that it still lacks, fades to it, and queues the old one to be dropped.
+//! A notch that starts at rest lets hum through for seconds, so a crossfade is not enough. The audio thread records
+//! its input. A control thread runs the new pipeline on that record and queues it. The audio thread runs it over
+//! the few frames that it still lacks, fades to it, and queues the old one to be dropped.
 
 mod fade;
 mod history;
@@ -20,6 +20,7 @@ use prime::Notch;
 pub use warm::{StageFacts, WarmPipeline};
 
 use super::Pipeline;
+use super::in_place::{InPlace, Sample};
 
 /// The history is this long where its samples then lie within [`HISTORY_SAMPLES`].
 const HISTORY_SECONDS: [f64; 2] = [4.0, 30.0];
@@ -30,7 +31,17 @@ const QUEUED_PIPELINES: usize = 4;
 /// The frames by which a late pipeline catches up for each that passes, which bounds the callback's extra work.
 const CATCH_UP_PACE: usize = 2;
 
-/// The audio thread's half. It never allocates, frees or waits.
+/// A pipeline that its [`SwitchControl`] can replace without a click, from another thread. None of its methods
+/// allocates, frees, locks or waits.
+///
+/// ```
+/// # use latticed::{Design, Spec, stage::*};
+/// # let design = Design::new(&Spec::default().with(Hum::new())?, 1000.0)?;
+/// let (mut switch, control) = design.switch(2)?;
+/// let audio = std::thread::spawn(move || switch.process_interleaved(&mut [0.0_f32; 512]));
+/// # audio.join().unwrap();
+/// # Ok::<(), latticed::SpecError>(())
+/// ```
 pub struct Switch {
     current: Box<WarmPipeline>,
     /// The next, until it has caught up and any fade has ended.
@@ -40,10 +51,22 @@ pub struct Switch {
     history: Arc<History>,
     arrivals: HeapCons<Box<WarmPipeline>>,
     departures: HeapProd<Box<WarmPipeline>>,
+    in_place: InPlace,
 }
 
-/// The control thread's half.
+/// Gives new designs to a [`Switch`], and frees the old ones. Keep it off the audio thread.
+///
+/// ```
+/// # use latticed::{Design, Spec, stage::*};
+/// # let design = Design::new(&Spec::default().with(Hum::new())?, 1000.0)?;
+/// let (switch, mut control) = design.switch(2)?;
+/// control.switch_to(&design)?;
+/// # Ok::<(), latticed::SpecError>(())
+/// ```
 pub struct SwitchControl {
+    pub(crate) rate_hz: f64,
+    /// The channels of the input, and of the output.
+    pub(crate) channels: (usize, usize),
     history: Arc<History>,
     /// Taken at the start and kept, so that memory does not grow with reloads.
     workspace: Vec<f64>,
@@ -53,7 +76,7 @@ pub struct SwitchControl {
 }
 
 impl Switch {
-    pub fn new(first: Box<WarmPipeline>, rate_hz: f64) -> (Self, SwitchControl) {
+    pub(crate) fn new(first: Box<WarmPipeline>, rate_hz: f64) -> (Self, SwitchControl) {
         let (inputs, outputs) = (first.pipeline().input_channels(), first.pipeline().output_channels());
         let [short, long] = HISTORY_SECONDS.map(|seconds| (seconds * rate_hz) as usize);
         let [modest, most] = HISTORY_SAMPLES.map(|samples| samples / outputs);
@@ -63,6 +86,8 @@ impl Switch {
         let (departures, from_audio) = HeapRb::new(QUEUED_PIPELINES + 3).split();
         let workspace = vec![f64::NAN; history.capacity_frames() * outputs];
         let control = SwitchControl {
+            rate_hz,
+            channels: (inputs, outputs),
             history: history.clone(),
             workspace,
             least_warming_frames: (LEAST_WARMING_SECONDS * rate_hz) as usize,
@@ -70,23 +95,49 @@ impl Switch {
             departures: from_audio,
         };
         (
-            Self { current: first, waiting: None, leaving: None, rate_hz, history, arrivals, departures },
+            Self {
+                current: first,
+                waiting: None,
+                leaving: None,
+                rate_hz,
+                history,
+                arrivals,
+                departures,
+                in_place: InPlace::new(inputs, outputs),
+            },
             control,
         )
     }
 
     /// The pipeline in force, or being faded to.
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// # let design = Design::new(&Spec::default().with(Hum::new())?, 1000.0)?;
+    /// let (switch, control) = design.switch(2)?;
+    /// assert_eq!(switch.pipeline().mains_hz(), None);
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
     pub fn pipeline(&self) -> &Pipeline {
         self.current.pipeline()
     }
 
-    pub fn history(&self) -> &Arc<History> {
+    pub(crate) fn history(&self) -> &Arc<History> {
         &self.history
     }
 
     /// As [`Pipeline::process`].
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// # let design = Design::new(&Spec::default().with(Hum::new())?, 1000.0)?;
+    /// let (mut switch, control) = design.switch(2)?;
+    /// switch.process(&[0.0; 512], &mut [0.0; 512]);
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
     pub fn process(&mut self, input: &[f64], output: &mut [f64]) {
         let (inputs, outputs) = (self.pipeline().input_channels(), self.pipeline().output_channels());
+        self.pipeline().check_frames(input, output);
         self.receive();
         if self.waiting.is_none() && self.leaving.is_none() {
             self.history.record(input);
@@ -110,7 +161,58 @@ impl Switch {
         }
     }
 
+    /// Filters interleaved `f32` or `f64` in place, as [`Self::process`] does. Frames are as wide as the output: if a
+    /// stage appends channels, the input is in the first of them.
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// # let design = Design::new(&Spec::default().with(Hum::new())?, 1000.0)?;
+    /// let (mut switch, control) = design.switch(2)?;
+    /// let mut frames = [0.5_f32, -0.5, 0.5, -0.5];
+    /// switch.process_interleaved(&mut frames);
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// If `frames` does not hold a whole number of them.
+    pub fn process_interleaved<S: Sample>(&mut self, frames: &mut [S]) {
+        self.in_place.check_interleaved(frames);
+        let mut in_place = std::mem::take(&mut self.in_place);
+        in_place.interleaved(frames, |input, output| self.process(input, output));
+        self.in_place = in_place;
+    }
+
+    /// Filters `f32` or `f64` in place, as [`Self::process`] does, with a buffer for each output channel.
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// # let design = Design::new(&Spec::default().with(Hum::new())?, 1000.0)?;
+    /// let (mut switch, control) = design.switch(2)?;
+    /// let (mut left, mut right) = ([0.5_f32; 64], [-0.5_f32; 64]);
+    /// switch.process_planar(&mut [&mut left[..], &mut right[..]]);
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// If there are too few or too many buffers, or they differ in length.
+    pub fn process_planar<S: Sample>(&mut self, channels: &mut [impl AsMut<[S]>]) {
+        let frames = self.in_place.check_planar(channels);
+        let mut in_place = std::mem::take(&mut self.in_place);
+        in_place.planar(channels, frames, |input, output| self.process(input, output));
+        self.in_place = in_place;
+    }
+
     /// As [`Pipeline::reset`].
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// # let design = Design::new(&Spec::default().with(Hum::new())?, 1000.0)?;
+    /// let (mut switch, control) = design.switch(2)?;
+    /// switch.reset();
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
     pub fn reset(&mut self) {
         self.receive();
         self.history.mark_break();
@@ -119,7 +221,7 @@ impl Switch {
     }
 
     /// Empties the queue. The newest arrival waits its turn, and the others go back.
-    pub fn receive(&mut self) {
+    pub(crate) fn receive(&mut self) {
         while let Some(pipeline) = self.arrivals.try_pop() {
             if let Some(overtaken) = self.waiting.replace(pipeline) {
                 self.retire(overtaken);
@@ -148,29 +250,29 @@ impl Switch {
 impl SwitchControl {
     /// Brings `pipeline` to about the state that it would have if it had always run. Returns false if the stream
     /// outran it.
-    pub fn warm(&mut self, pipeline: &mut WarmPipeline) -> bool {
+    pub(crate) fn warm(&mut self, pipeline: &mut WarmPipeline) -> bool {
         pipeline.warm(&self.history, self.least_warming_frames, &mut self.workspace);
         // Each round covers what came in during the one before.
         (0..3).all(|_| self.catch_up(pipeline))
     }
 
     /// Runs a warmed `pipeline` over the frames recorded since. Returns false if some were no longer held.
-    pub fn catch_up(&self, pipeline: &mut WarmPipeline) -> bool {
+    pub(crate) fn catch_up(&self, pipeline: &mut WarmPipeline) -> bool {
         pipeline.catch_up(&self.history, usize::MAX)
     }
 
     /// False only while the audio thread is not being called.
-    pub fn has_room(&self) -> bool {
+    pub(crate) fn has_room(&self) -> bool {
         !self.arrivals.is_full()
     }
 
     /// Queues a warmed `pipeline`, as wide as the first. Check [`SwitchControl::has_room`] before.
-    pub fn send(&mut self, pipeline: Box<WarmPipeline>) {
+    pub(crate) fn send(&mut self, pipeline: Box<WarmPipeline>) {
         self.drop_retired();
         assert!(self.arrivals.try_push(pipeline).is_ok(), "the queue to the audio thread is full");
     }
 
-    pub fn drop_retired(&mut self) {
+    pub(crate) fn drop_retired(&mut self) {
         self.departures.clear();
     }
 }
