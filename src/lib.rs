@@ -2,7 +2,7 @@
 //!
 //! A [`Spec`] says what the filters must do, in Hz and dB. A [`Design`] meets it at one sample rate, or says why
 //! it cannot. A [`Pipeline`] runs the design, and is safe to call from an audio callback. A [`Switch`] is a
-//! pipeline that can change its design without a click.
+//! pipeline that can change its design without a click. An [`OfflinePipeline`] runs a spec on a whole recording.
 //!
 //! With `default-features = false` this is all that is built, and no system package is needed.
 //!
@@ -77,6 +77,7 @@ mod stream;
 #[doc(hidden)]
 pub use cli::run_command_line;
 pub use design::{Figure, Limit};
+pub use dsp::offline::OfflinePipeline;
 pub use dsp::switch::{Switch, SwitchControl};
 pub use dsp::{Pipeline, Sample};
 pub use plan::{Design, DesignedStage};

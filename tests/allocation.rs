@@ -21,6 +21,12 @@ kind = "derivative"
 passband = 30
 stopband = 90
 append = true
+
+[[stage]]
+kind = "derivative"
+passband = "auto"
+wrap = 360
+channels = [1]
 "#;
 
 #[test]

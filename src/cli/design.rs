@@ -78,6 +78,13 @@ impl Design {
                 "a hum stage adapts, so it exports no sections: a notch stage is its fixed counterpart"
             );
         }
+        let tunes_itself =
+            |stage: &plan::DesignedStage| matches!(stage.filter, Filter::SelfTuningDerivative { .. });
+        if self.format != Format::Table && design.stages.iter().any(tunes_itself) {
+            tracing::warn!(
+                "`passband = \"auto\"` adapts, so it exports no sections: `latticed analyze --derivative` proposes a fixed stage"
+            );
+        }
         if let Some(picture) = &self.plot {
             picture.draw(&design)?;
         }

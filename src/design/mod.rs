@@ -7,6 +7,7 @@ pub mod notch;
 mod outcome;
 mod rounding;
 mod solver;
+pub mod zero_phase;
 
 pub use outcome::{DesignError, Figure, Limit, LinearDesign};
 pub use rounding::{round_up, tidy};

@@ -1,9 +1,10 @@
 //! Stages in series, each on its own choice of channels.
 
-use super::LinearFilter;
+use super::derivative::Differentiator;
 use super::hum::Canceller;
 use super::in_place::{InPlace, Sample};
 use super::simd::without_subnormals;
+use super::{LinearFilter, Unwrapper};
 
 /// Frames are taken in pieces of about this many samples, so that they stay in cache from stage to stage.
 const PIECE_SAMPLES: usize = 16_384;
@@ -14,6 +15,7 @@ const LEAST_PIECE_FRAMES: usize = 128;
 pub enum Processor {
     Linear(LinearFilter),
     Hum(Box<Canceller>),
+    Derivative(Differentiator),
 }
 
 /// A processor, and the channels that it reads and writes.
@@ -24,6 +26,8 @@ pub struct Stage {
     pub reads: Vec<usize>,
     /// The same as `reads`, unless the stage appends channels.
     pub writes: Vec<usize>,
+    /// For angles, ahead of the processor.
+    pub unwrapper: Option<Unwrapper>,
 }
 
 /// A running filter: the stages of a [`Design`](crate::Design), with their state. None of its methods allocates,
@@ -48,39 +52,42 @@ pub struct Pipeline {
     in_place: InPlace,
 }
 
-impl Processor {
-    fn process(&mut self, block: &mut [f64]) {
-        without_subnormals(|| match self {
-            Self::Linear(filter) => filter.process(block),
-            Self::Hum(canceller) => canceller.process(block),
+impl Stage {
+    /// Runs on frames of its own channels alone.
+    fn process_own(&mut self, frames: &mut [f64], seconds: &[f64]) {
+        if let Some(unwrapper) = &mut self.unwrapper {
+            unwrapper.process(frames);
+        }
+        without_subnormals(|| match &mut self.processor {
+            Processor::Linear(filter) => filter.process(frames),
+            Processor::Hum(canceller) => canceller.process(frames),
+            Processor::Derivative(differentiator) => differentiator.process(frames, seconds),
         });
     }
 
-    fn process_from(&mut self, input: &[f64], output: &mut [f64]) {
-        if let Self::Linear(filter) = self {
+    fn process_from(&mut self, input: &[f64], output: &mut [f64], seconds: &[f64]) {
+        if let (Processor::Linear(filter), None) = (&mut self.processor, &self.unwrapper) {
             return without_subnormals(|| filter.process_from(input, output));
         }
         output.copy_from_slice(input);
-        self.process(output);
+        self.process_own(output, seconds);
     }
-}
 
-impl Stage {
     fn takes_whole_frames(&self, width: usize) -> bool {
         self.reads.iter().copied().eq(0..width) && self.writes.iter().copied().eq(0..width)
     }
 
     /// Runs on frames of `width` samples, of which it may take only some.
-    fn process(&mut self, frames: &mut [f64], width: usize, gathered: &mut [f64]) {
+    fn process(&mut self, frames: &mut [f64], width: usize, gathered: &mut [f64], seconds: &[f64]) {
         if self.takes_whole_frames(width) {
-            return self.processor.process(frames);
+            return self.process_own(frames, seconds);
         }
         let count = self.reads.len();
         let gathered = &mut gathered[..frames.len() / width * count];
         for (frame, taken) in frames.chunks_exact(width).zip(gathered.chunks_exact_mut(count)) {
             taken.iter_mut().zip(&self.reads).for_each(|(sample, &index)| *sample = frame[index]);
         }
-        self.processor.process(gathered);
+        self.process_own(gathered, seconds);
         for (frame, taken) in frames.chunks_exact_mut(width).zip(gathered.chunks_exact(count)) {
             taken.iter().zip(&self.writes).for_each(|(&sample, &index)| frame[index] = sample);
         }
@@ -148,12 +155,18 @@ impl Pipeline {
     ///
     /// If `input` and `output` do not hold the same whole number of frames.
     pub fn process(&mut self, input: &[f64], output: &mut [f64]) {
+        self.process_timed(input, output, &[]);
+    }
+
+    /// As [`Self::process`]. `seconds` has the time of each frame, or is empty if they are evenly spaced.
+    pub(crate) fn process_timed(&mut self, input: &[f64], output: &mut [f64], seconds: &[f64]) {
         let frames = self.check_frames(input, output);
         let mut done = 0;
         while done < frames {
             let end = frames.min(done + self.piece_frames);
             let input = &input[done * self.inputs..end * self.inputs];
-            self.process_piece(input, &mut output[done * self.outputs..end * self.outputs]);
+            let output = &mut output[done * self.outputs..end * self.outputs];
+            self.process_piece(input, output, seconds.get(done..end).unwrap_or(&[]));
             done = end;
         }
     }
@@ -211,9 +224,9 @@ impl Pipeline {
         frames
     }
 
-    fn process_piece(&mut self, input: &[f64], output: &mut [f64]) {
+    fn process_piece(&mut self, input: &[f64], output: &mut [f64], seconds: &[f64]) {
         if self.starts_on_input {
-            self.stages[0].processor.process_from(input, output);
+            self.stages[0].process_from(input, output, seconds);
         } else if self.inputs == self.outputs {
             output.copy_from_slice(input);
         } else {
@@ -222,7 +235,7 @@ impl Pipeline {
             }
         }
         for stage in &mut self.stages[usize::from(self.starts_on_input)..] {
-            stage.process(output, self.outputs, &mut self.gathered);
+            stage.process(output, self.outputs, &mut self.gathered, seconds);
         }
     }
 
@@ -242,7 +255,9 @@ impl Pipeline {
             match &mut stage.processor {
                 Processor::Linear(filter) => filter.reset(),
                 Processor::Hum(canceller) => canceller.reset(),
+                Processor::Derivative(differentiator) => differentiator.reset(),
             }
+            stage.unwrapper.iter_mut().for_each(Unwrapper::reset);
         }
     }
 
@@ -282,6 +297,18 @@ impl Pipeline {
         levels.reduce(f64::hypot)
     }
 
+    /// For each channel that a self-tuning derivative writes, its index in a frame and what has been learnt of it.
+    #[cfg(feature = "cli")]
+    pub(crate) fn estimates(&self) -> impl Iterator<Item = (usize, super::derivative::Estimate)> {
+        let stages = self.stages.iter().filter_map(|stage| match &stage.processor {
+            Processor::Derivative(differentiator) => {
+                Some(stage.writes.iter().copied().zip(differentiator.estimates()))
+            }
+            _ => None,
+        });
+        stages.flatten()
+    }
+
     /// Each `hum` stage, with its channels.
     fn cancellers(&self) -> impl Iterator<Item = (&Canceller, &[usize])> {
         self.stages.iter().filter_map(|stage| match &stage.processor {
@@ -301,7 +328,7 @@ impl Pipeline {
     /// Runs one stage alone, in place, on frames as wide as the output.
     pub(crate) fn process_stage(&mut self, index: usize, frames: &mut [f64]) {
         for piece in frames.chunks_mut(self.gathered.len()) {
-            self.stages[index].process(piece, self.outputs, &mut self.gathered);
+            self.stages[index].process(piece, self.outputs, &mut self.gathered, &[]);
         }
     }
 }

@@ -1,8 +1,11 @@
 //! From a spec to a pipeline: designs each stage for a sample rate, then routes it to its channels.
 
+mod causal;
+mod offline;
 mod routing;
 mod stages;
 mod switching;
 
-pub use routing::{Routed, route_tracks};
+pub use causal::route_tracks;
+pub use routing::{Routable, Routed, route_for};
 pub use stages::{Design, DesignedStage, Filter};

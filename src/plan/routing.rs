@@ -1,84 +1,107 @@
 //! Routes each designed stage to its channels, and describes the channels that come out.
 
 use super::stages::check_rate;
-use super::{Design, DesignedStage, Filter};
 use crate::design::DesignError;
-use crate::dsp::hum::{Canceller, Settings};
-use crate::dsp::{LinearFilter, Pipeline, Processor, Stage};
+use crate::dsp::Pipeline;
 use crate::spec::{ChannelRef, ErrorKind, Spec, SpecError, StageKind, StageSpec, unknown};
 use crate::track::{Channel, MAX_CHANNELS, Role, Track};
 
 /// A pipeline for one track, and the track that it puts out.
 #[derive(Clone, Debug)]
-pub struct Routed {
-    pub pipeline: Pipeline,
+pub struct Routed<P = Pipeline> {
+    pub pipeline: P,
+    pub input: Track,
     pub output: Track,
+    pub warnings: Vec<String>,
+    /// The indices of the input channels that are differentiated with no `wrap`.
+    pub differentiated: Vec<usize>,
+}
+
+/// A kind of pipeline: the causal one, or that for whole recordings.
+pub trait Routable: Sized {
+    type Filter;
+
+    fn design(kind: &StageKind, rate_hz: f64) -> Result<Planned<Self::Filter>, DesignError>;
+
+    fn assemble(
+        input: &Track,
+        outputs: usize,
+        stages: Vec<Placed<Self::Filter>>,
+        warnings: &[String],
+    ) -> Self;
+}
+
+/// A stage's design at one rate.
+pub struct Planned<F> {
+    pub filter: F,
+    pub delay_samples: f64,
     pub warnings: Vec<String>,
 }
 
-impl Design {
-    /// A pipeline at rest, for frames of `channels` samples.
-    ///
-    /// ```
-    /// # use latticed::{Design, Spec, stage::*};
-    /// # let design = Design::new(&Spec::default().with(Notch::harmonics(50.0, 3))?, 1000.0)?;
-    /// let stereo = design.pipeline(2)?;
-    /// # Ok::<(), latticed::SpecError>(())
-    /// ```
-    ///
-    /// # Errors
-    ///
-    /// If `channels` is 0 or above 4,096, or a stage asks for a channel that is not there. These channels
-    /// have numbers, from 1, but no names.
-    pub fn pipeline(&self, channels: usize) -> Result<Pipeline, SpecError> {
-        check_width(channels)?;
-        Ok(self.route(&Track::plain(self.rate_hz, channels))?.pipeline)
-    }
+/// A filter, and the indices in a frame that it reads and writes.
+pub struct Placed<F> {
+    pub filter: F,
+    pub reads: Vec<usize>,
+    pub writes: Vec<usize>,
+    /// The place in `reads` of a channel that carries the mains.
+    pub reference: Option<usize>,
+    pub wrap: Option<f64>,
+}
 
-    /// A pipeline at rest for `input`, which has this design's rate.
-    pub(crate) fn route(&self, input: &Track) -> Result<Routed, SpecError> {
-        let mut routed =
-            route(&self.spec, std::slice::from_ref(input), |index, _| Ok(self.stages[index].clone()))?;
-        Ok(routed.remove(0))
-    }
+/// What one track has been given so far.
+struct TrackPlan<F> {
+    stages: Vec<Placed<F>>,
+    warnings: Vec<String>,
+    differentiated: Vec<usize>,
 }
 
 /// Designs and routes for a source of several tracks. A stage is designed only at the rates where it has channels.
-pub fn route_tracks(spec: &Spec, inputs: &[Track]) -> Result<Vec<Routed>, SpecError> {
-    route(spec, inputs, |index, rate_hz| DesignedStage::new(&spec.stages[index].kind, rate_hz))
+pub fn route_for<P: Routable>(spec: &Spec, inputs: &[Track]) -> Result<Vec<Routed<P>>, SpecError> {
+    route(spec, inputs, |index, rate_hz| P::design(&spec.stages[index].kind, rate_hz))
 }
 
-fn route(
+pub(super) fn route<P: Routable>(
     spec: &Spec,
     inputs: &[Track],
-    design: impl Fn(usize, f64) -> Result<DesignedStage, DesignError>,
-) -> Result<Vec<Routed>, SpecError> {
+    design: impl Fn(usize, f64) -> Result<Planned<P::Filter>, DesignError>,
+) -> Result<Vec<Routed<P>>, SpecError> {
     inputs.iter().try_for_each(|track| check_rate(track.rate_hz).and(check_width(track.channels.len())))?;
     let mut tracks = inputs.to_vec();
-    let mut built: Vec<(Vec<Stage>, Vec<String>)> = vec![Default::default(); inputs.len()];
+    let empty = |_| TrackPlan { stages: Vec::new(), warnings: Vec::new(), differentiated: Vec::new() };
+    let mut plans: Vec<_> = inputs.iter().map(empty).collect();
     for (index, stage) in spec.stages.iter().enumerate() {
         let mut add_stage = || {
             let selection = Selection::new(stage, &tracks)?;
             let mut next_number = all_channels(&tracks).map(|channel| channel.number).max().unwrap_or(0) + 1;
             let selected = tracks.iter().filter(|track| !selection.indices(track).is_empty());
             let fastest_hz = selected.map(|track| track.rate_hz).fold(0.0, f64::max);
-            for (track, (stages, warnings)) in tracks.iter_mut().zip(&mut built) {
+            for (track, plan) in tracks.iter_mut().zip(&mut plans) {
                 let reads = selection.indices(track);
                 if !reads.is_empty() {
                     let designed = match design(index, track.rate_hz) {
                         // A sleep recording has oximetry at 1 Hz beside its EEG, which nobody means to filter.
                         Err(error) if stage.channels.is_none() && track.rate_hz < fastest_hz => {
                             let (kind, rate_hz) = (stage.kind.name(), track.rate_hz);
-                            warnings.push(format!(
+                            plan.warnings.push(format!(
                                 "the {kind} stage skips the channels at {rate_hz} Hz: {error}"
                             ));
                             continue;
                         }
                         designed => designed?,
                     };
-                    let writes = describe_output(&stage.kind, &designed, track, &reads, &mut next_number);
-                    stages.push(build(&designed.filter, track, reads, writes, selection.reference)?);
-                    warnings.extend(designed.warnings);
+                    let writes =
+                        describe_output(&stage.kind, designed.delay_samples, track, &reads, &mut next_number);
+                    let mut placed =
+                        Placed { filter: designed.filter, reads, writes, reference: None, wrap: None };
+                    if let Some(number) = selection.reference {
+                        placed.add_reference(number, track)?;
+                    }
+                    if let StageKind::Derivative(derivative) = &stage.kind {
+                        placed.wrap = derivative.wrap;
+                        plan.differentiated.extend(placed.reads.iter().filter(|_| derivative.wrap.is_none()));
+                    }
+                    plan.stages.push(placed);
+                    plan.warnings.extend(designed.warnings);
                 }
             }
             Ok(())
@@ -86,15 +109,21 @@ fn route(
         add_stage().map_err(|error| spec.stage_error(index, error))?;
         tracks.iter().try_for_each(|track| check_width(track.channels.len()))?;
     }
-    let routed = inputs.iter().zip(tracks).zip(built).map(|((input, output), (stages, warnings))| Routed {
-        pipeline: Pipeline::new(input.channels.len(), output.channels.len(), stages),
-        output,
-        warnings,
+    let routed = inputs.iter().zip(tracks).zip(plans).map(|((input, output), plan)| {
+        let TrackPlan { stages, warnings, differentiated } = plan;
+        // What a stage has unwrapped, a later one differentiates again without need of `wrap`.
+        let unwrapped =
+            |index: &usize| stages.iter().any(|stage| stage.wrap.is_some() && stage.writes.contains(index));
+        let differentiated = (0..input.channels.len())
+            .filter(|index| differentiated.contains(index) && !unwrapped(index))
+            .collect();
+        let pipeline = P::assemble(input, output.channels.len(), stages, &warnings);
+        Routed { pipeline, input: input.clone(), output, warnings, differentiated }
     });
     Ok(routed.collect())
 }
 
-fn check_width(channels: usize) -> Result<(), SpecError> {
+pub(super) fn check_width(channels: usize) -> Result<(), SpecError> {
     if (1..=MAX_CHANNELS).contains(&channels) {
         return Ok(());
     }
@@ -175,7 +204,7 @@ fn find(key: &'static str, wanted: &ChannelRef, tracks: &[Track]) -> Result<Vec<
 /// Records in `track` what a stage does to the channels that it reads, and returns the indices that it writes.
 fn describe_output(
     kind: &StageKind,
-    designed: &DesignedStage,
+    delay_samples: f64,
     track: &mut Track,
     reads: &[usize],
     next_number: &mut usize,
@@ -185,9 +214,9 @@ fn describe_output(
         channel.history.filtered = true;
         channel.history.rescaled |=
             !matches!(kind, StageKind::Hum(_) | StageKind::Notch(_) | StageKind::Lowpass(_));
-        channel.history.delay_samples += designed.delay_samples();
+        channel.history.delay_samples += delay_samples;
         if let StageKind::Derivative(derivative) = kind {
-            let nth = derivative.nth.unwrap_or(1);
+            let nth = derivative.nth();
             if derivative.unity_at.is_none() {
                 channel.unit = per_second(&channel.unit, nth);
             }
@@ -218,27 +247,18 @@ fn per_second(unit: &str, nth: u32) -> String {
     }
 }
 
-fn build(
-    filter: &Filter,
-    track: &Track,
-    mut reads: Vec<usize>,
-    mut writes: Vec<usize>,
-    reference: Option<usize>,
-) -> Result<Stage, DesignError> {
-    let processor = match filter {
-        Filter::Linear(design) => Processor::Linear(LinearFilter::new(&design.networks, reads.len())),
-        Filter::Hum(settings) => {
-            let settings = Settings { reference: reference.map(|_| reads.len()), ..settings.clone() };
-            if let Some(number) = reference {
-                let index = track.channels.iter().position(|channel| channel.number == number).ok_or_else(|| {
-                    let message = format!("the reference is not sampled at {} Hz: list in `channels` only those at its rate", track.rate_hz);
-                    DesignError::new("reference", message)
-                })?;
-                reads.push(index);
-                writes.push(index);
-            }
-            Processor::Hum(Box::new(Canceller::new(&settings, track.rate_hz, reads.len())))
-        }
-    };
-    Ok(Stage { processor, reads, writes })
+impl<F> Placed<F> {
+    fn add_reference(&mut self, number: usize, track: &Track) -> Result<(), DesignError> {
+        let index = track.channels.iter().position(|channel| channel.number == number).ok_or_else(|| {
+            let message = format!(
+                "the reference is not sampled at {} Hz: list in `channels` only those at its rate",
+                track.rate_hz
+            );
+            DesignError::new("reference", message)
+        })?;
+        self.reference = Some(self.reads.len());
+        self.reads.push(index);
+        self.writes.push(index);
+        Ok(())
+    }
 }

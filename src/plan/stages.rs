@@ -43,6 +43,7 @@ pub struct DesignedStage {
 pub enum Filter {
     Linear(LinearDesign),
     Hum(hum::Settings),
+    SelfTuningDerivative { nth: u32 },
 }
 
 impl Design {
@@ -122,6 +123,10 @@ impl DesignedStage {
             StageKind::Hum(spec) => {
                 let (settings, warnings) = spec.settings(rate_hz)?;
                 return Ok(Self { kind: kind.name(), filter: Filter::Hum(settings), warnings });
+            }
+            StageKind::Derivative(spec) if spec.is_self_tuning() => {
+                let filter = Filter::SelfTuningDerivative { nth: spec.nth() };
+                return Ok(Self { kind: kind.name(), filter, warnings: Vec::new() });
             }
             StageKind::Notch(spec) => spec.design(rate_hz)?,
             StageKind::Derivative(spec) => spec.design(rate_hz)?,

@@ -117,6 +117,8 @@ builder! {
     unity_at_hz(unity_at: f64 = "10.0");
     /// Keeps each signal, and adds its derivative as a new channel.
     append(append: bool = "true");
+    /// For angles: the period at which the input wraps round.
+    wrap(wrap: f64 = "360.0");
 }
 
 builder! {
@@ -160,6 +162,13 @@ impl Notch {
 }
 
 impl Derivative {
+    /// A stage that learns the noise and the motion of each channel, and gives the derivative with the least error.
+    /// It takes only `nth`, `append` and `wrap`.
+    #[doc = example!("Derivative::auto()")]
+    pub fn auto() -> Self {
+        Self(Stage::new("derivative").set("passband", "auto"))
+    }
+
     /// Differentiates up to this frequency.
     #[doc = example!("Derivative::new(30.0)")]
     pub fn new(passband_hz: f64) -> Self {

@@ -4,6 +4,7 @@ use serde::Deserialize;
 
 use super::values::{positive, within};
 use crate::design::butterworth::{self, Pass};
+use crate::design::zero_phase::{self, ZeroPhaseDesign};
 use crate::design::{DesignError, LinearDesign};
 
 const DEFAULT_ORDER: u32 = 2;
@@ -25,6 +26,10 @@ impl ButterworthSpec {
     pub fn validate(&self) -> Result<(), DesignError> {
         positive("cutoff", self.cutoff)?;
         within("order", self.order, 1..=MAX_ORDER)
+    }
+
+    pub fn design_zero_phase(&self, pass: Pass, rate_hz: f64) -> Result<ZeroPhaseDesign, DesignError> {
+        zero_phase::butterworth(pass, self.cutoff, self.order.unwrap_or(DEFAULT_ORDER), rate_hz)
     }
 
     pub fn design(&self, pass: Pass, rate_hz: f64) -> Result<LinearDesign, DesignError> {

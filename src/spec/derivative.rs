@@ -4,9 +4,12 @@ use std::f64::consts::PI;
 
 use serde::{Deserialize, Deserializer};
 
+use super::passband::Passband;
 use super::values::{positive, within, word};
 use crate::design::derivative::{self, AllpassParameters, Bands, Goal, LeastSquaresParameters, Method, Warp};
+use crate::design::zero_phase::ZeroPhaseDesign;
 use crate::design::{DesignError, LinearDesign, round_up};
+use crate::dsp::derivative::MAX_NTH as MAX_SELF_TUNING_NTH;
 
 const DEFAULT_MAX_ERROR: f64 = 0.01;
 const DEFAULT_ATTENUATION_DB: f64 = 40.0;
@@ -19,8 +22,9 @@ const NARROWEST_PASSBAND: f64 = 1e-6;
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct DerivativeSpec {
-    /// The highest frequency to differentiate, in Hz. Default: half the sample rate.
-    pub passband: Option<f64>,
+    /// The highest frequency to differentiate, in Hz. Default: half the sample rate. With "auto" the stage tunes
+    /// itself for the least error, and takes only `nth`, `append` and `wrap`.
+    pub passband: Option<Passband>,
     /// Remove noise from this frequency up, in Hz. Left out: a fullband design, which removes nothing.
     pub stopband: Option<f64>,
     /// The most relative error in magnitude over the passband. Default: 0.01, which is 1 %.
@@ -41,6 +45,8 @@ pub struct DerivativeSpec {
     /// Keep each signal, and add its derivative as a new channel.
     #[serde(default)]
     pub append: bool,
+    /// For angles: the period at which the input wraps round, such as 360.
+    pub wrap: Option<f64>,
     /// No pole lies further than this from the origin.
     pub max_pole_radius: Option<f64>,
     /// The order of the allpass (L), of the constrained filter (N) or of the least-squares denominator (m).
@@ -111,6 +117,18 @@ impl DerivativeSpec {
         stage
     }
 
+    pub fn is_self_tuning(&self) -> bool {
+        self.passband == Some(Passband::Auto)
+    }
+
+    pub fn passband_hz(&self) -> Option<f64> {
+        self.passband.and_then(Passband::hz)
+    }
+
+    pub fn nth(&self) -> u32 {
+        self.nth.unwrap_or(1)
+    }
+
     /// The same requirements under each method that applies, by name. The spec's own method keeps its keys.
     pub fn alternatives(&self) -> Vec<(&'static str, Self)> {
         let plain = Self {
@@ -127,13 +145,17 @@ impl DerivativeSpec {
         let under =
             |method| if method == self.method { self.clone() } else { Self { method, ..plain.clone() } };
         let all = DerivativeMethod::WORDS.into_iter().map(|(name, method)| (name, under(method)));
-        all.filter(|(_, spec)| spec.validate().is_ok()).collect()
+        all.filter(|(_, spec)| !spec.is_self_tuning() && spec.validate().is_ok()).collect()
     }
 
     /// Checks all that does not depend on the sample rate.
     pub fn validate(&self) -> Result<(), DesignError> {
+        if self.is_self_tuning() {
+            self.validate_self_tuning()?;
+        }
         for (key, value) in [
-            ("passband", self.passband),
+            ("passband", self.passband_hz()),
+            ("wrap", self.wrap),
             ("stopband", self.stopband),
             ("attenuation_db", self.attenuation_db),
             ("max_phase_error", self.max_phase_error),
@@ -154,8 +176,44 @@ impl DerivativeSpec {
         self.validate_method_keys()
     }
 
+    fn validate_self_tuning(&self) -> Result<(), DesignError> {
+        let keys_of_fixed_designs = [
+            ("stopband", self.stopband.is_some()),
+            ("max_error", self.max_error.is_some()),
+            ("attenuation_db", self.attenuation_db.is_some()),
+            ("max_phase_error", self.max_phase_error.is_some()),
+            ("max_delay", self.max_delay.is_some()),
+            ("unity_at", self.unity_at.is_some()),
+            ("max_pole_radius", self.max_pole_radius.is_some()),
+            ("order", self.order.is_some()),
+            ("prototype_edge", self.prototype_edge.is_some()),
+            ("extrema", self.extrema.is_some()),
+            ("gamma", self.gamma.is_some()),
+            ("stopband_rms", self.stopband_rms.is_some()),
+            ("delay_samples", self.delay_samples.is_some()),
+            ("numerator_order", self.numerator_order.is_some()),
+            ("passband_weight", self.passband_weight.is_some()),
+            ("zero_at_dc", self.zero_at_dc.is_some()),
+            ("method", self.method != DerivativeMethod::Auto),
+        ];
+        if let Some((key, _)) = keys_of_fixed_designs.into_iter().find(|&(_, given)| given) {
+            let message = format!(
+                "`{key}` does not apply to `passband = \"auto\"`, which has no fixed response: leave it out, or give a passband in Hz"
+            );
+            return Err(DesignError::new(key, message));
+        }
+        if !(1..=MAX_SELF_TUNING_NTH).contains(&self.nth()) {
+            let message = format!(
+                "`nth` is {}: with `passband = \"auto\"` use 1 to {MAX_SELF_TUNING_NTH}, or two stages",
+                self.nth()
+            );
+            return Err(DesignError::new("nth", message));
+        }
+        Ok(())
+    }
+
     fn validate_bands(&self) -> Result<(), DesignError> {
-        let message = match (self.passband, self.stopband) {
+        let message = match (self.passband_hz(), self.stopband) {
             (None, Some(_)) => {
                 "`stopband` needs a `passband`, the highest frequency to differentiate".to_owned()
             }
@@ -212,11 +270,31 @@ impl DerivativeSpec {
         Ok(())
     }
 
+    /// For a stage that does not tune itself.
     pub fn design(&self, rate_hz: f64) -> Result<LinearDesign, DesignError> {
+        let goal = self.goal(rate_hz)?;
+        let mut design = derivative::design(&goal, self.method(&goal))?;
+        design.warnings.extend(self.idle_key());
+        Ok(design)
+    }
+
+    /// The same magnitudes with no delay, for whole recordings.
+    pub fn design_centred(&self, rate_hz: f64) -> Result<ZeroPhaseDesign, DesignError> {
+        let (filter, mut warnings) = derivative::design_centred(&self.goal(rate_hz)?)?;
+        warnings.extend(self.idle_key());
+        Ok((filter, warnings))
+    }
+
+    fn idle_key(&self) -> Option<String> {
+        (self.attenuation_db.is_some() && self.stopband.is_none())
+            .then(|| "`attenuation_db` has no effect without a `stopband`".to_owned())
+    }
+
+    fn goal(&self, rate_hz: f64) -> Result<Goal, DesignError> {
         let goal = Goal {
             rate_hz,
             bands: self.bands(rate_hz)?,
-            nth: self.nth.unwrap_or(1).cast_signed(),
+            nth: self.nth().cast_signed(),
             max_error: self.max_error.unwrap_or(DEFAULT_MAX_ERROR),
             attenuation_db: self.attenuation_db.unwrap_or(DEFAULT_ATTENUATION_DB),
             max_phase_error_degrees: self.max_phase_error.unwrap_or(DEFAULT_MAX_PHASE_ERROR_DEGREES),
@@ -226,16 +304,12 @@ impl DerivativeSpec {
             max_pole_radius: self.max_pole_radius,
         };
         self.check_parameters(&goal)?;
-        let mut design = derivative::design(&goal, self.method(&goal))?;
-        if self.attenuation_db.is_some() && self.stopband.is_none() {
-            design.warnings.push("`attenuation_db` has no effect without a `stopband`".to_owned());
-        }
-        Ok(design)
+        Ok(goal)
     }
 
     fn bands(&self, rate_hz: f64) -> Result<Bands, DesignError> {
         let nyquist_hz = rate_hz / 2.0;
-        let passband_hz = self.passband.unwrap_or(nyquist_hz);
+        let passband_hz = self.passband_hz().unwrap_or(nyquist_hz);
         let refuse =
             |key, hz: f64, why: String| Err(DesignError::new(key, format!("`{key}` is {hz} Hz: {why}")));
         if passband_hz > nyquist_hz {

@@ -45,7 +45,7 @@ impl GainSpec {
         })
     }
 
-    fn factor(&self) -> Result<f64, DesignError> {
+    pub fn factor(&self) -> Result<f64, DesignError> {
         match (self.db, self.factor) {
             (Some(db), None) => Ok(10f64.powf(db / 20.0)),
             (None, Some(factor)) => Ok(factor),

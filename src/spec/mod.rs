@@ -9,6 +9,7 @@ mod gain;
 mod generator;
 mod hum;
 mod notch;
+mod passband;
 mod raw_format;
 #[cfg(feature = "cli")]
 mod schema;
@@ -26,6 +27,8 @@ pub use gain::GainSpec;
 pub use generator::{GeneratedSignal, GeneratorSpec};
 pub use hum::HumSpec;
 pub use notch::NotchSpec;
+#[cfg(feature = "cli")]
+pub use passband::Passband;
 pub use raw_format::RawFormat;
 #[cfg(feature = "cli")]
 pub use schema::json_schema;

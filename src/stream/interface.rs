@@ -1,6 +1,7 @@
 //! What every source and sink looks like from the middle.
 
 use std::any::Any;
+use std::ops::Range;
 
 use super::{Format, Output, SampleType};
 use crate::failure::{Failure, Result};
@@ -12,7 +13,8 @@ pub const BLOCK_SAMPLES: usize = 32_768;
 /// Frames on their way from a source to a sink. Its buffers are used again for the next.
 #[derive(Clone, Debug, Default)]
 pub struct Block {
-    /// Interleaved frames, one buffer for each track. NaN is a gap, and fills a text channel.
+    /// Interleaved frames, one buffer for each track, of which any may be empty. NaN is a missing sample, and
+    /// fills a text channel.
     pub tracks: Vec<Vec<f64>>,
     /// The recording was interrupted just before this block, so filters start again.
     pub after_break: bool,
@@ -30,6 +32,16 @@ pub struct Extras {
     pub timestamps: Vec<f64>,
     /// The samples as they were read, for a sink that rewrites only those that have changed.
     pub originals: Vec<f64>,
+    /// In order within each track.
+    pub gaps: Vec<Gap>,
+}
+
+/// Frames of NaN that a source has inserted where its clock or counter shows that frames were lost. The stages
+/// step over them, and they are dropped before the output.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Gap {
+    pub track: usize,
+    pub frames: Range<usize>,
 }
 
 impl Extras {
@@ -38,6 +50,7 @@ impl Extras {
         self.offsets.clear();
         self.timestamps.clear();
         self.originals.clear();
+        self.gaps.clear();
     }
 }
 
@@ -52,6 +65,11 @@ pub trait Source: Send {
     /// The share that has been read, from 0 to 1, where the length is known.
     fn progress(&self) -> Option<f64> {
         None
+    }
+
+    /// Whether the samples were taken at uneven times, which the timestamps of each block then give.
+    fn has_uneven_time(&self) -> bool {
+        false
     }
 
     /// The format of a file or pipe.

@@ -12,7 +12,7 @@ mod transfer;
 pub use draft::discard_drafts_on_signal;
 pub use format::{Format, extension_of};
 pub use input::Input;
-pub use interface::{BLOCK_SAMPLES, Block, Discard, Sink, Source};
+pub use interface::{BLOCK_SAMPLES, Block, Discard, Extras, Gap, Sink, Source};
 pub use output::{Output, create_folder, write_file};
 pub use samples::{SampleType, count_non_finite};
 pub use transfer::{Callback, Transfer};

@@ -9,6 +9,11 @@ pub trait Callback: Send + 'static {
     /// Any number of interleaved frames, as wide as the input and output tracks.
     fn process(&mut self, input: &[f64], output: &mut [f64]);
 
+    /// As [`Callback::process`], for frames that were taken at these uneven times.
+    fn process_timed(&mut self, input: &[f64], output: &mut [f64], _seconds: &[f64]) {
+        self.process(input, output);
+    }
+
     /// The recording was interrupted, so the frames to come do not follow from the last.
     fn restart(&mut self) {}
 }
@@ -16,6 +21,10 @@ pub trait Callback: Send + 'static {
 impl Callback for Pipeline {
     fn process(&mut self, input: &[f64], output: &mut [f64]) {
         Pipeline::process(self, input, output);
+    }
+
+    fn process_timed(&mut self, input: &[f64], output: &mut [f64], seconds: &[f64]) {
+        Pipeline::process_timed(self, input, output, seconds);
     }
 
     fn restart(&mut self) {
@@ -31,6 +40,7 @@ pub struct Transfer {
     pub unfiltered: Vec<Vec<f64>>,
     /// The channels of each track, before and after filtering.
     widths: Vec<(usize, usize)>,
+    has_uneven_time: bool,
 }
 
 impl Transfer {
@@ -38,7 +48,12 @@ impl Transfer {
     pub fn new(source: &dyn Source, output_channels: impl IntoIterator<Item = usize>) -> Self {
         let widths: Vec<_> =
             source.tracks().iter().map(|track| track.channels.len()).zip(output_channels).collect();
-        Self { block: Block::default(), unfiltered: vec![Vec::new(); widths.len()], widths }
+        Self {
+            block: Block::default(),
+            unfiltered: vec![Vec::new(); widths.len()],
+            widths,
+            has_uneven_time: source.has_uneven_time(),
+        }
     }
 
     /// Reads the next block, and returns false at the end.
@@ -57,7 +72,11 @@ impl Transfer {
             let (input, output) = (&self.unfiltered[index], &mut self.block.tracks[index]);
             let (input_channels, output_channels) = self.widths[index];
             output.resize(input.len() / input_channels * output_channels, 0.0);
-            callback.process(input, output);
+            if self.has_uneven_time && index == 0 {
+                callback.process_timed(input, output, &self.block.extras.timestamps);
+            } else {
+                callback.process(input, output);
+            }
         }
     }
 }

@@ -19,6 +19,7 @@ mod lsl;
 mod manual;
 mod monitor;
 mod notch;
+mod offline;
 mod pipes;
 mod reload;
 mod spec;

@@ -9,7 +9,7 @@ use crate::track::{Channel, Track};
 /// A list of channels names only this many.
 const LISTED: usize = 24;
 
-pub fn plan(name: &str, routed: &[Routed], align: bool) {
+pub fn plan<P>(name: &str, routed: &[Routed<P>], align: bool) {
     if !routed.iter().flat_map(|routed| &routed.output.channels).any(|channel| channel.history.filtered) {
         warn!("{name}: no stage takes any channel, so nothing is filtered");
     }
@@ -39,13 +39,22 @@ pub fn plan(name: &str, routed: &[Routed], align: bool) {
 }
 
 pub fn outcome(name: &str, tracks: &[Track], summary: &Summary) {
-    let Summary { seconds, non_finite, clipped, breaks, never_locked } = summary;
+    let Summary { seconds, non_finite, clipped, breaks, never_locked, estimates, wraps } = summary;
     if *seconds == 0.0 {
         return warn!("{name}: there are no samples");
     }
     for &index in never_locked {
         let at = if tracks.len() > 1 { format!(" at {} Hz", tracks[index].rate_hz) } else { String::new() };
         warn!("{name}: the hum stage never locked{at}: it found no mains hum, and removed nothing");
+    }
+    for (label, estimate) in estimates.iter().take(LISTED) {
+        info!("{name}: {label}: {estimate}");
+    }
+    for (label, period) in wraps.iter().flat_map(|watch| watch.suspects()).take(LISTED) {
+        warn!(
+            "{name}: {label} jumps like an angle that wraps round, which gives its derivative spikes: \
+             set `wrap = {period}` in the derivative stage of a spec"
+        );
     }
     if *breaks > 0 {
         info!("{name}: the recording has {} parts, and the filters started again for each", breaks + 1);

@@ -2,6 +2,7 @@
 
 mod batch;
 mod log;
+mod mode;
 mod stages;
 
 use std::io::IsTerminal;
@@ -11,19 +12,22 @@ use super::file_flags::{InputFlags, OutputFlags};
 use super::progress::Progress;
 use super::report_file::ReportPath;
 use crate::analysis::Survey;
+use crate::dsp::Pipeline;
+use crate::dsp::offline::OfflinePipeline;
 use crate::failure::{Failure, Result};
 use crate::formats::{self, InputOptions};
 use crate::offline;
 use crate::stream::{self, Output};
 use crate::track::Track;
+use mode::{Mode, Options};
 use stages::{Designer, Stages};
 
-/// Filter files or a pipe, as the daemon would
+/// Filter files or a pipe: as the daemon would, or better with --offline
 #[derive(clap::Args)]
 #[command(
     override_usage = "latticed filter [OPTIONS] <-c SPEC|--hum|--derivative HZ> IN OUT\n       \
                       latticed filter [OPTIONS] <-c SPEC|--hum|--derivative HZ> IN... FOLDER/",
-    after_help = "Example:\n  latticed filter --hum in.wav out.wav\n  \
+    after_help = "Example:\n  latticed filter --offline --hum in.wav out.wav\n  \
                   latticed filter --hum --derivative 30 --align night/*.edf velocity/"
 )]
 pub struct Filter {
@@ -33,6 +37,9 @@ pub struct Filter {
     paths: Vec<PathBuf>,
     #[command(flatten)]
     stages: Stages,
+    /// Use the whole recording: the cleanest result, with nothing shifted in time. A pipe is read to its end first
+    #[arg(long)]
+    offline: bool,
     /// Take each channel's known delay out, so that it lines up with the input
     #[arg(long)]
     align: bool,
@@ -46,7 +53,11 @@ pub struct Filter {
 
 impl Filter {
     pub fn run(self) -> Result<()> {
-        let designer = self.stages.designer()?;
+        if self.offline { self.run_as::<OfflinePipeline>() } else { self.run_as::<Pipeline>() }
+    }
+
+    fn run_as<P: Mode>(&self) -> Result<()> {
+        let designer = self.stages.designer::<P>()?;
         stream::discard_drafts_on_signal().map_err(|error| Failure::io("watch for signals", &error))?;
         match self.paths.as_slice() {
             [inputs @ .., folder] if !inputs.is_empty() && batch::is_folder(folder) => {
@@ -70,7 +81,13 @@ impl Filter {
         }
     }
 
-    fn filter_file(&self, designer: &Designer, from: &Path, to: &Path, progress: &Progress) -> Result<()> {
+    fn filter_file<P: Mode>(
+        &self,
+        designer: &Designer<P>,
+        from: &Path,
+        to: &Path,
+        progress: &Progress,
+    ) -> Result<()> {
         let mut share = progress.share();
         let is_replaced = from.canonicalize().is_ok_and(|from| to.canonicalize().is_ok_and(|to| from == to));
         let mut source = formats::open_source(from, &InputOptions { is_replaced, ..self.input.options() })?;
@@ -80,12 +97,12 @@ impl Filter {
         log::plan(&name, &routed, self.align);
         let tracks: Vec<Track> = routed.iter().map(|track| track.output.clone()).collect();
         let sink = formats::create_sink(to, Output::complete(to)?, &options, Some(&*source), &tracks)?;
-        let run = if self.align { offline::run_aligned } else { offline::run };
         let report = self.report.create(&[from, to])?;
         let surveyed = source.tracks().iter().zip(&tracks).filter(|_| report.is_some());
         let mut surveys: Vec<Survey> =
             surveyed.map(|(input, output)| Survey::across(input, output)).collect();
-        let summary = run(&mut *source, &mut routed, sink, |step: offline::Step| {
+        let how = Options { from, to, align: self.align, shows_input: report.is_some() };
+        let summary = P::run(&mut *source, &mut routed, sink, &how, |step: offline::Step| {
             share.reach(step.progress);
             for ((survey, before), after) in surveys.iter_mut().zip(step.before).zip(step.after) {
                 survey.push(before, Some(after));

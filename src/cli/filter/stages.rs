@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
+use crate::cli::options::parse_rate_hz;
 use crate::failure::Result;
 use crate::formats;
-use crate::plan::{Routed, route_tracks};
-use crate::spec::{DerivativeSpec, Spec};
+use crate::plan::{Routable, Routed, route_for};
+use crate::spec::{DerivativeSpec, Passband, Spec};
 use crate::track::{Role, Track};
 
 #[derive(clap::Args)]
@@ -18,27 +19,31 @@ pub struct Stages {
     /// Find the mains hum and remove it
     #[arg(long)]
     hum: bool,
-    /// Differentiate up to this frequency, and remove noise from twice that; follows --hum if both are given
-    #[arg(long, value_name = "HZ", value_parser = crate::cli::options::parse_rate_hz)]
-    derivative: Option<f64>,
+    /// Differentiate up to this frequency, and remove noise from twice that; or `auto`, for the least error with
+    /// nothing to tune. Follows --hum if both are given
+    #[arg(long, value_name = "HZ|auto", value_parser = parse_passband)]
+    derivative: Option<Passband>,
 }
 
-pub struct Designer<'a> {
+pub struct Designer<'a, P> {
     stages: &'a Stages,
     from_file: Option<Spec>,
     /// The latest tracks, without their length, and their design: the files of a batch tend to be alike.
-    latest: Mutex<(Vec<Track>, Vec<Routed>)>,
+    latest: Mutex<(Vec<Track>, Vec<Routed<P>>)>,
 }
 
 impl Stages {
-    pub fn designer(&self) -> Result<Designer<'_>> {
+    pub fn designer<P>(&self) -> Result<Designer<'_, P>> {
         let from_file = self.config.as_deref().map(formats::read_spec).transpose()?;
         Ok(Designer { stages: self, from_file, latest: Mutex::default() })
     }
 
-    fn route_by_flags(&self, tracks: &[Track]) -> Result<Vec<Routed>> {
+    fn route_by_flags<P: Routable>(&self, tracks: &[Track]) -> Result<Vec<Routed<P>>> {
         let hum = self.hum.then(|| "[[stage]]\nkind = \"hum\"\n".to_owned());
-        let derivative = self.derivative.map(|passband_hz| {
+        let derivative = self.derivative.map(|passband| {
+            let Some(passband_hz) = passband.hz() else {
+                return "[[stage]]\nkind = \"derivative\"\npassband = \"auto\"\n".to_owned();
+            };
             // What can be had at the lowest rate that holds the passband can be had at the others too.
             let with_signals =
                 tracks.iter().filter(|track| track.channels.iter().any(|c| c.role == Role::Signal));
@@ -47,27 +52,34 @@ impl Stages {
             DerivativeSpec::toml_for_passband(passband_hz, usable_rates.reduce(f64::min).unwrap_or(0.0))
         });
         let text: String = hum.into_iter().chain(derivative).collect();
-        let flags =
-            [self.hum.then(|| "--hum".to_owned()), self.derivative.map(|hz| format!("--derivative {hz}"))];
+        let flags = [
+            self.hum.then(|| "--hum".to_owned()),
+            self.derivative.map(|passband| format!("--derivative {passband}")),
+        ];
         let flags = flags.into_iter().flatten().collect::<Vec<_>>().join(" ");
-        let routed = text.parse().and_then(|spec| route_tracks(&spec, tracks));
+        let routed = text.parse().and_then(|spec| route_for(&spec, tracks));
         Ok(routed.map_err(|error| error.of_flags(&flags))?)
     }
 }
 
-impl Designer<'_> {
+impl<P: Routable + Clone> Designer<'_, P> {
     /// A pipeline at rest for each of `tracks`.
-    pub fn route(&self, tracks: &[Track]) -> Result<Vec<Routed>> {
+    pub fn route(&self, tracks: &[Track]) -> Result<Vec<Routed<P>>> {
         let shape: Vec<Track> = tracks.iter().map(|track| Track { frames: None, ..track.clone() }).collect();
         let latest = || self.latest.lock().unwrap_or_else(PoisonError::into_inner);
         let known = Some(latest()).filter(|latest| latest.0 == shape).map(|latest| latest.1.clone());
         let mut routed = match (known, &self.from_file) {
             (Some(routed), _) => routed,
-            (None, Some(spec)) => route_tracks(spec, &shape)?,
+            (None, Some(spec)) => route_for(spec, &shape)?,
             (None, None) => self.stages.route_by_flags(&shape)?,
         };
         *latest() = (shape, routed.clone());
         routed.iter_mut().zip(tracks).for_each(|(routed, track)| routed.output.frames = track.frames);
         Ok(routed)
     }
+}
+
+fn parse_passband(text: &str) -> std::result::Result<Passband, String> {
+    let in_hz = || parse_rate_hz(text).map(Passband::Hz).map_err(|error| format!("{error}, or `auto`"));
+    Passband::from_word(text).map_or_else(in_hz, Ok)
 }

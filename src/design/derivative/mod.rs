@@ -5,6 +5,7 @@
 
 mod allpass;
 mod candidate;
+mod centred;
 mod constrained;
 mod exchange;
 mod goal;
@@ -18,6 +19,7 @@ mod warp;
 use std::f64::consts::PI;
 
 pub use allpass::Parameters as AllpassParameters;
+pub use centred::design as design_centred;
 pub use constrained::MAX_ORDER as MAX_CONSTRAINED_ORDER;
 pub use goal::Goal;
 pub use least_squares::Parameters as LeastSquaresParameters;

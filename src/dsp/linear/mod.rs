@@ -105,6 +105,11 @@ impl LinearFilter {
         self.frames_to_review = REVIEW_FRAMES;
     }
 
+    #[cfg(feature = "cli")]
+    pub fn is_gain(&self) -> bool {
+        self.circuit.is_gain()
+    }
+
     /// Whether `other` runs the same coefficients on as many channels.
     pub fn same_design(&self, other: &Self) -> bool {
         self.networks == other.networks && self.channels.count() == other.channels.count()

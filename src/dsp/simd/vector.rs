@@ -78,6 +78,21 @@ impl<S: Simd> Vector<S> {
         self.with(self.simd.abs_f64s(self.lanes))
     }
 
+    #[inline(always)]
+    pub fn sqrt(self) -> Self {
+        self.with(self.simd.sqrt_f64s(self.lanes))
+    }
+
+    #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        self.with(self.simd.min_f64s(self.lanes, other.lanes))
+    }
+
+    #[inline(always)]
+    pub fn max(self, other: Self) -> Self {
+        self.with(self.simd.max_f64s(self.lanes, other.lanes))
+    }
+
     /// The lanes in which `self` is less than `other`: never one that holds NaN.
     #[inline(always)]
     pub fn less_than(self, other: Self) -> S::m64s {

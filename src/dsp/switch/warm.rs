@@ -6,7 +6,7 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 use super::prime::prime;
 use super::{History, Notch};
 use crate::dsp::hum::Canceller;
-use crate::dsp::{Pipeline, Processor};
+use crate::dsp::{Pipeline, Processor, Stage};
 
 /// Frames are taken in pieces of about this many samples.
 const PIECE_SAMPLES: usize = 4096;
@@ -149,11 +149,11 @@ impl WarmPipeline {
         let old_stages = || old.pipeline.stages().iter().zip(&old.feeds);
         let mut old_hum_stages = old_stages().filter_map(|(stage, feed)| match &stage.processor {
             Processor::Hum(canceller) => Some((canceller, &stage.reads, feed)),
-            Processor::Linear(_) => None,
+            _ => None,
         });
         for (stage, feed) in self.pipeline.stages_mut().iter_mut().zip(&self.feeds) {
             let mut fed_alike = old_stages().filter(|(_, old_feed)| feed == *old_feed);
-            let continued = fed_alike.any(|(old, _)| continue_from(&mut stage.processor, &old.processor));
+            let continued = fed_alike.any(|(old, _)| continue_from(stage, old));
             if let Processor::Hum(new) = &mut stage.processor
                 && let Some((old, old_reads, old_feed)) = old_hum_stages.next()
                 && !continued
@@ -168,11 +168,22 @@ impl WarmPipeline {
 }
 
 /// Copies the state if the designs are the same, and returns whether they are.
-fn continue_from(new: &mut Processor, old: &Processor) -> bool {
-    match (new, old) {
+fn continue_from(new: &mut Stage, old: &Stage) -> bool {
+    let unwraps_alike = match (&new.unwrapper, &old.unwrapper) {
+        (Some(new), Some(old)) => new.same_design(old),
+        (new, old) => new.is_none() && old.is_none(),
+    };
+    match (&mut new.processor, &old.processor) {
+        _ if !unwraps_alike => return false,
+        (Processor::Derivative(new), Processor::Derivative(old)) if new.same_design(old) => {
+            new.copy_state_from(old)
+        }
         (Processor::Linear(new), Processor::Linear(old)) if new.same_design(old) => new.copy_state_from(old),
         (Processor::Hum(new), Processor::Hum(old)) if new.same_design(old) => new.copy_state_from(old),
         _ => return false,
+    }
+    if let (Some(new), Some(old)) = (&mut new.unwrapper, &old.unwrapper) {
+        new.copy_state_from(old);
     }
     true
 }

@@ -44,7 +44,7 @@ pub fn c_header(design: &Design) -> String {
                     sections(number, filter)
                 )
             }
-            Filter::Hum(_) => {
+            _ => {
                 format!("\n/* Stage {number}: {kind}. It adapts, so it has no fixed sections. */\n")
             }
         };

@@ -57,7 +57,7 @@ fn filter(stage: &DesignedStage) -> Value {
     match &stage.filter {
         Filter::Linear(design) => linear(design),
         // The same fields, so that a reader needs no special case.
-        Filter::Hum(_) => linear(&LinearDesign {
+        _ => linear(&LinearDesign {
             method: "adaptive".to_owned(),
             networks: Vec::new(),
             sos: Vec::new(),

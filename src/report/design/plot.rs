@@ -105,7 +105,7 @@ fn notch(title: String, response: &Response, request: &Request) -> [Chart; 3] {
 
 fn derivative(title: String, response: &Response, spec: &DerivativeSpec) -> [Chart; 3] {
     let nyquist_hz = response.rate_hz / 2.0;
-    let passband_hz = spec.passband.unwrap_or(nyquist_hz);
+    let passband_hz = spec.passband_hz().unwrap_or(nyquist_hz);
     let nth = f64::from(spec.nth.unwrap_or(1));
     let ideal = |hz: f64| spec.unity_at.map_or(TAU * hz, |unity_hz| hz / unity_hz).powf(nth);
     let ideal_db = |hz: f64| (hz, 20.0 * ideal(hz).log10());

@@ -16,6 +16,7 @@ pub fn summary(design: &Design) -> String {
         let (detail, table) = match &stage.filter {
             Filter::Linear(filter) => (method_and_size(filter), linear_table(filter, design.rate_hz)),
             Filter::Hum(settings) => ("adaptive".to_owned(), hum_table(settings)),
+            Filter::SelfTuningDerivative { nth } => ("adaptive".to_owned(), self_tuning_table(*nth)),
         };
         text += &format!("\n{}, {detail}\n{}", stage_title(index, spec), indented(&table));
     }
@@ -63,6 +64,14 @@ fn linear_table(filter: &LinearDesign, rate_hz: f64) -> Table {
     }
     let limit = filter.figures.iter().find(|figure| figure.key == DELAY_KEY).map(asked).unwrap_or_default();
     table.row(["delay", &limit, &delay(filter.delay_samples, rate_hz)]);
+    table
+}
+
+fn self_tuning_table(nth: u32) -> Table {
+    let mut table = Table::new([("", Align::Left), ("setting", Align::Left)]);
+    table.row(["nth", &nth.to_string()]);
+    table.row(["noise and bandwidth", "found in the signal"]);
+    table.row(["delay", &delay(0.0, 1.0)]);
     table
 }
 

@@ -3,9 +3,11 @@
 mod published;
 mod refusals;
 mod response;
+mod self_tuning;
 mod signals;
 mod specs;
 mod tables;
+mod wrap;
 
 use latticed::{Design, SpecError};
 use serde_json::Value;

@@ -61,6 +61,23 @@ pub fn process(pipeline: &mut latticed::Pipeline, input: &[f64]) -> Vec<f64> {
     output
 }
 
+/// The whole of `input` through the public API's offline pipeline.
+pub fn process_offline(spec: &str, rate: f64, channels: usize, input: &[f64]) -> Vec<f64> {
+    let spec = spec.parse().unwrap_or_else(|error| panic!("{error}"));
+    let mut pipeline =
+        latticed::OfflinePipeline::new(&spec, rate, channels).unwrap_or_else(|error| panic!("{error}"));
+    let mut output = vec![0.0; input.len() / channels * pipeline.output_channels()];
+    pipeline.process(input, &mut output);
+    output
+}
+
+/// The largest difference between two signals of one length, whose gaps must lie in the same places.
+#[track_caller]
+pub fn largest_difference(left: &[f64], right: &[f64]) -> f64 {
+    assert!(left.iter().map(|x| x.is_nan()).eq(right.iter().map(|x| x.is_nan())), "the gaps differ");
+    left.iter().zip(right).map(|(left, right)| (left - right).abs()).fold(0.0, f64::max)
+}
+
 /// Writes 32-bit float samples with hound.
 pub fn write_wav(path: &Path, rate: u32, channels: u16, frames: &[f64]) {
     let spec = hound::WavSpec {

@@ -1,0 +1,40 @@
+//! Work on all cores. The threads end with each call, so a host such as Python may fork at any time.
+
+use std::sync::{LazyLock, Mutex, PoisonError};
+
+use crate::dsp::simd::without_subnormals;
+
+pub fn cores() -> usize {
+    static CORES: LazyLock<usize> =
+        LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
+    *CORES
+}
+
+/// The results of `work` in the order of `items`, from one thread for each of `workspaces`: the calling thread
+/// and as many more. For work that needs no workspace, pass `&mut vec![(); cores()]`.
+pub fn map<Item: Send, Workspace: Send, Output: Send>(
+    items: Vec<Item>,
+    workspaces: &mut [Workspace],
+    work: impl Fn(Item, &mut Workspace) -> Output + Sync,
+) -> Vec<Output> {
+    let threads = workspaces.len().min(items.len());
+    let queue = Mutex::new(items.into_iter().enumerate());
+    let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+    let worker = |workspace: &mut Workspace| {
+        let results = std::iter::from_fn(next).map(|(index, item)| (index, work(item, workspace)));
+        let mut done = Vec::new();
+        without_subnormals(|| done.extend(results));
+        done
+    };
+    let Some((own, others)) = workspaces[..threads].split_first_mut() else { return Vec::new() };
+    let mut results = std::thread::scope(|scope| {
+        let threads: Vec<_> = others.iter_mut().map(|workspace| scope.spawn(|| worker(workspace))).collect();
+        let mut results = worker(own);
+        for thread in threads {
+            results.extend(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        }
+        results
+    });
+    results.sort_by_key(|&(index, _)| index);
+    results.into_iter().map(|(_, result)| result).collect()
+}

@@ -1,0 +1,71 @@
+//! What the file loops tell while they run, and when they have ended.
+
+use super::wraps::WrapWatch;
+use crate::dsp::derivative::Estimate;
+use crate::plan::Routed;
+use crate::stream::count_non_finite;
+use crate::track::Track;
+
+/// One block on its way, for an observer. There may be no block, but only progress.
+pub struct Step<'a> {
+    /// Interleaved frames of each track as they were read.
+    pub before: &'a [Vec<f64>],
+    /// The same frames as they left the pipelines, which is before any alignment.
+    pub after: &'a [Vec<f64>],
+    /// The share of the work that is done, where the source's length is known.
+    pub progress: Option<f64>,
+}
+
+/// What happened to the samples.
+#[derive(Clone, Debug, Default)]
+pub struct Summary {
+    pub seconds: f64,
+    /// Gaps and infinities in the channels that were filtered.
+    pub non_finite: u64,
+    pub clipped: u64,
+    /// How often the recording was interrupted, and the filters started again.
+    pub breaks: u64,
+    /// The indices of the tracks on which a `hum` stage never found the mains.
+    pub never_locked: Vec<usize>,
+    /// The label of each channel that a self-tuning derivative wrote, and what was learnt of it.
+    pub estimates: Vec<(String, Estimate)>,
+    /// One for each track.
+    pub wraps: Vec<WrapWatch>,
+}
+
+impl Summary {
+    pub(super) fn new<P>(routed: &[Routed<P>]) -> Self {
+        let wraps = routed.iter().map(|track| WrapWatch::new(&track.input, &track.differentiated));
+        Self { wraps: wraps.collect(), ..Self::default() }
+    }
+
+    pub(super) fn count_input(&mut self, after_break: bool, tracks: &[Vec<f64>]) {
+        self.breaks += u64::from(after_break);
+        self.wraps.iter_mut().zip(tracks).for_each(|(watch, frames)| watch.push(frames, after_break));
+    }
+
+    pub(super) fn count_output<P>(&mut self, routed: &[Routed<P>], tracks: &[Vec<f64>]) {
+        for (track, frames) in routed.iter().zip(tracks) {
+            self.non_finite += non_finite_in_filtered(&track.output, frames);
+        }
+        let first = &routed[0].output;
+        self.seconds += (tracks[0].len() / first.channels.len()) as f64 / first.rate_hz;
+    }
+
+    pub(super) fn add_estimates(
+        &mut self,
+        output: &Track,
+        estimates: impl Iterator<Item = (usize, Estimate)>,
+    ) {
+        self.estimates.extend(estimates.map(|(index, estimate)| (output.channels[index].label(), estimate)));
+    }
+}
+
+fn non_finite_in_filtered(track: &Track, frames: &[f64]) -> u64 {
+    if count_non_finite(frames) == 0 {
+        return 0;
+    }
+    let samples =
+        frames.chunks_exact(track.channels.len()).flat_map(|frame| frame.iter().zip(&track.channels));
+    samples.filter(|(sample, channel)| channel.history.filtered && !sample.is_finite()).count() as u64
+}

@@ -1,0 +1,4 @@
+//! `filter --offline` and `OfflinePipeline`.
+
+mod command;
+mod responses;
