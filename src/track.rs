@@ -30,6 +30,8 @@ pub struct Channel {
     pub role: Role,
     /// What the stages have done to it.
     pub history: History,
+    /// Each of those stages in a few characters, as EDF's prefiltering field has them.
+    pub prefiltering: Vec<String>,
 }
 
 /// Only signals are filtered, unless a stage lists its channels.
@@ -81,6 +83,7 @@ impl Channel {
             unit: String::new(),
             role: Role::Signal,
             history: History::default(),
+            prefiltering: Vec::new(),
         }
     }
 

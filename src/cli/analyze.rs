@@ -36,7 +36,7 @@ pub struct Analyze {
 impl Analyze {
     pub fn run(self) -> Result<()> {
         let mut source = formats::open_source(&self.path, &self.input.options())?;
-        stream::discard_drafts_on_signal().map_err(|error| Failure::io("watch for signals", &error))?;
+        stream::discard_unfinished_on_signal().map_err(|error| Failure::io("watch for signals", &error))?;
         let report = self.report.create(&[&self.path])?;
         let mut surveys: Vec<Survey> =
             source.tracks().iter().map(|track| Survey::new(track, self.mains, report.is_some())).collect();

@@ -41,6 +41,9 @@ struct TableFlags {
     /// The encoding of a table that has no byte-order mark, such as windows-1251
     #[arg(long, value_name = "NAME", value_parser = formats::parse_encoding)]
     encoding: Option<&'static Encoding>,
+    /// Take a row that cannot be read as a gap, and pass it on unchanged
+    #[arg(long)]
+    skip_bad_rows: bool,
 }
 
 #[derive(clap::Args)]
@@ -49,20 +52,20 @@ pub struct OutputFlags {
     /// The output's format [default: by its extension, else the input's]
     #[arg(long, value_name = "FORMAT", ignore_case = true)]
     pub to: Option<Format>,
-    /// The type of WAV or raw samples [default: the input's; f64 from biosignal formats]
+    /// The type of WAV, FLAC or raw samples [default: the input's; f64 from biosignal formats]
     #[arg(long, value_name = "TYPE", ignore_case = true)]
     sample_type: Option<SampleType>,
 }
 
 impl InputFlags {
     pub fn options(&self) -> InputOptions {
-        let TableFlags { delimiter, decimal, header_lines, encoding } = self.table;
+        let TableFlags { delimiter, decimal, header_lines, encoding, skip_bad_rows } = self.table;
         InputOptions {
             rate_hz: self.rate_hz,
             channels: self.channels,
             format: self.format,
-            table: TableOptions { delimiter, decimal, header_lines, encoding },
-            is_replaced: false,
+            table: TableOptions { delimiter, decimal, header_lines, encoding, skip_bad_rows },
+            ..InputOptions::default()
         }
     }
 }
@@ -83,7 +86,7 @@ fn parse_channels(text: &str) -> Result<usize, String> {
 /// `--to` takes the formats that can be written.
 impl ValueEnum for Format {
     fn value_variants<'a>() -> &'a [Self] {
-        &[Self::Wav, Self::Raw, Self::Csv, Self::Tsv, Self::Txt, Self::Edf, Self::Bdf]
+        &[Self::Wav, Self::Flac, Self::Raw, Self::Csv, Self::Tsv, Self::Txt, Self::Edf, Self::Bdf]
     }
 
     fn to_possible_value(&self) -> Option<PossibleValue> {

@@ -27,14 +27,14 @@ struct Queue {
     /// How many frames have been dropped from the front.
     dropped: u64,
     /// Its rate over the highest.
-    pace: f64,
+    ratio: f64,
 }
 
 impl Queue {
     /// The place in the queue of the frame that is current at output frame `index`.
     fn place(&self, index: u64) -> usize {
         // The margin keeps a product that should be whole from falling just short.
-        ((index as f64 * self.pace + 1e-5) as u64 - self.dropped) as usize
+        ((index as f64 * self.ratio + 1e-5) as u64 - self.dropped) as usize
     }
 }
 
@@ -72,7 +72,7 @@ impl Flattened {
             frames: Vec::new(),
             channels: track.channels.len(),
             dropped: 0,
-            pace: track.rate_hz / fastest.rate_hz,
+            ratio: track.rate_hz / fastest.rate_hz,
         };
         let (queues, block) =
             (tracks.iter().map(queue).collect(), Block { tracks: vec![Vec::new()], ..Block::default() });
@@ -141,7 +141,19 @@ impl Sink for Flattened {
         self.sink.clipped()
     }
 
-    fn finish(self: Box<Self>) -> Result<()> {
+    /// A track that ends before another has gaps to the end.
+    fn finish(mut self: Box<Self>) -> Result<()> {
+        let span = |queue: &Queue| {
+            (queue.dropped as f64 + (queue.frames.len() / queue.channels) as f64) / queue.ratio
+        };
+        let frames = (self.queues.iter().map(span).fold(0.0, f64::max) - 1e-3).ceil() as u64;
+        if frames > self.frames_written {
+            for queue in &mut self.queues {
+                let length = (queue.place(frames - 1) + 1) * queue.channels;
+                queue.frames.resize(length.max(queue.frames.len()), f64::NAN);
+            }
+            self.write_ready()?;
+        }
         self.sink.finish()
     }
 }

@@ -1,12 +1,18 @@
 //! File formats: bytes to blocks and back, one module for each.
 
+mod coding;
 mod create;
+mod decoded;
 mod edf;
 mod flac;
 mod flatten;
+mod foreign;
+mod guard;
+mod metadata;
 mod open;
 mod options;
 mod raw;
+mod resolution;
 mod spec_file;
 mod table;
 mod wav;

@@ -16,6 +16,8 @@ pub struct InputOptions {
     pub table: TableOptions,
     /// Whether the output is going to replace the input.
     pub is_replaced: bool,
+    /// Whether it is a live stream, in which a bad or cut line is a gap.
+    pub is_live: bool,
 }
 
 impl InputOptions {
@@ -28,11 +30,12 @@ impl InputOptions {
             )));
         }
         if let Some(given) = self.rate_hz.filter(|&given| tracks.iter().all(|track| track.rate_hz != given)) {
-            let [track] = tracks else {
+            let stated = tracks[0].rate_hz;
+            if tracks.iter().any(|track| track.rate_hz.total_cmp(&stated).is_ne()) {
                 return Err(Failure::usage(format!("{name} has several sample rates: leave out --rate")));
-            };
-            tracing::warn!("{name} says {} Hz, but is taken to be at {given} Hz as asked", track.rate_hz);
-            track.rate_hz = given;
+            }
+            tracing::warn!("{name} says {stated} Hz, but is taken to be at {given} Hz as asked");
+            tracks.iter_mut().for_each(|track| track.rate_hz = given);
         }
         match tracks.iter().find(|track| !is_rate(track.rate_hz)) {
             Some(Track { rate_hz, .. }) => Err(Failure::bad_data(format!(

@@ -1,12 +1,13 @@
 //! Interleaved samples with no header: pipes, raw files, and the body of a WAV file.
 
+use super::coding::Coding;
 use crate::failure::Result;
 use crate::stream::{BLOCK_SAMPLES, Block, Format, Input, Output, SampleType, Sink, Source};
 use crate::track::Track;
 
 pub struct RawSource {
     pub(super) input: Input,
-    sample_type: SampleType,
+    coding: Coding,
     pub(super) track: Track,
     /// How many more bytes the samples take, where a header says so.
     expected: Option<u64>,
@@ -18,25 +19,20 @@ pub struct RawSource {
 impl RawSource {
     /// `channels` is at least 1.
     pub fn new(input: Input, sample_type: SampleType, rate_hz: f64, channels: usize) -> Self {
-        Self::limited(input, sample_type, Track::plain(rate_hz, channels), None)
+        Self::limited(input, Coding::Linear(sample_type), Track::plain(rate_hz, channels), None)
     }
 
     /// Reads only the next `expected` bytes.
-    pub(super) fn limited(
-        input: Input,
-        sample_type: SampleType,
-        mut track: Track,
-        expected: Option<u64>,
-    ) -> Self {
-        let frame_bytes = track.channels.len() * sample_type.bytes();
+    pub(super) fn limited(input: Input, coding: Coding, mut track: Track, expected: Option<u64>) -> Self {
+        let frame_bytes = track.channels.len() * coding.bytes();
         let present = input.remaining().map(|bytes| bytes.min(expected.unwrap_or(u64::MAX)));
         track.frames = present.map(|bytes| bytes / frame_bytes as u64);
         let buffer = vec![0; BLOCK_SAMPLES.div_ceil(track.channels.len()) * frame_bytes];
-        Self { input, sample_type, track, expected, buffer, held: 0 }
+        Self { input, coding, track, expected, buffer, held: 0 }
     }
 
     fn frame_bytes(&self) -> usize {
-        self.track.channels.len() * self.sample_type.bytes()
+        self.track.channels.len() * self.coding.bytes()
     }
 
     fn warn_if_cut_short(&self) {
@@ -72,7 +68,7 @@ impl Source for RawSource {
         let filled = self.held + count;
         self.held = filled % self.frame_bytes();
         let whole = filled - self.held;
-        self.sample_type.decode(&self.buffer[..whole], &mut block.tracks[0]);
+        self.coding.decode(&self.buffer[..whole], &mut block.tracks[0]);
         self.buffer.copy_within(whole..filled, 0);
         Ok(true)
     }
@@ -86,11 +82,7 @@ impl Source for RawSource {
     }
 
     fn sample_type(&self) -> Option<SampleType> {
-        Some(self.sample_type)
-    }
-
-    fn matching_sink(&self, output: Output, _tracks: &[Track]) -> Result<Box<dyn Sink>> {
-        Ok(Box::new(RawSink::new(output, self.sample_type)))
+        Some(self.coding.sample_type())
     }
 }
 

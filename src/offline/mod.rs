@@ -51,7 +51,7 @@ fn run_into(
         transfer.filter(routed.iter_mut().map(|track| &mut track.pipeline));
         let (before, after) = (&transfer.unfiltered, &transfer.block.tracks);
         summary.count_input(transfer.block.after_break, before);
-        summary.count_output(routed, after);
+        summary.count_output(routed, &transfer.block);
         observe(Step { before, after, progress: source.progress() });
         delivery.write(before, &transfer.block)?;
     }

@@ -3,7 +3,7 @@
 use super::wraps::WrapWatch;
 use crate::dsp::derivative::Estimate;
 use crate::plan::Routed;
-use crate::stream::count_non_finite;
+use crate::stream::{Block, Gap, count_non_finite};
 use crate::track::Track;
 
 /// One block on its way, for an observer. There may be no block, but only progress.
@@ -44,9 +44,16 @@ impl Summary {
         self.wraps.iter_mut().zip(tracks).for_each(|(watch, frames)| watch.push(frames, after_break));
     }
 
-    pub(super) fn count_output<P>(&mut self, routed: &[Routed<P>], tracks: &[Vec<f64>]) {
+    pub(super) fn count_output<P>(&mut self, routed: &[Routed<P>], block: &Block) {
+        let tracks = &block.tracks;
         for (track, frames) in routed.iter().zip(tracks) {
             self.non_finite += non_finite_in_filtered(&track.output, frames);
+        }
+        // The source tells of the frames that it inserted.
+        for Gap { track, frames } in &block.extras.gaps {
+            let output = &routed[*track].output;
+            let [start, end] = [frames.start, frames.end].map(|frame| frame * output.channels.len());
+            self.non_finite -= non_finite_in_filtered(output, &tracks[*track][start..end]);
         }
         let first = &routed[0].output;
         self.seconds += (tracks[0].len() / first.channels.len()) as f64 / first.rate_hz;

@@ -59,7 +59,7 @@ pub fn run_offline(
     let mut before = vec![Vec::new(); if shows_input { routed.len() } else { 0 }];
     for written in 0..blocks {
         spool.take(&mut block, &mut before).map_err(failure)?;
-        summary.count_output(routed, &block.tracks);
+        summary.count_output(routed, &block);
         observe(Step {
             before: &before,
             after: &block.tracks,

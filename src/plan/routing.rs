@@ -212,6 +212,7 @@ fn describe_output(
     let write = |&index: &usize| {
         let mut channel = track.channels[index].clone();
         channel.history.filtered = true;
+        channel.prefiltering.push(prefiltering(kind, track.rate_hz));
         channel.history.rescaled |=
             !matches!(kind, StageKind::Hum(_) | StageKind::Notch(_) | StageKind::Lowpass(_));
         channel.history.delay_samples += delay_samples;
@@ -237,6 +238,25 @@ fn describe_output(
         index
     };
     reads.iter().map(write).collect()
+}
+
+/// In the notation of EDF+ where it has one, such as `HP:0.1Hz`.
+fn prefiltering(kind: &StageKind, rate_hz: f64) -> String {
+    match kind {
+        StageKind::Hum(hum) => hum.mains.0.map_or("N:hum".into(), |hz| format!("N:{hz}Hz hum")),
+        StageKind::Notch(notch) => {
+            let bands = notch.request(rate_hz).map(|(request, _)| request.bands).unwrap_or_default();
+            let named =
+                bands.iter().take(3).map(|band| format!("N:{}Hz", (band.centre_hz * 1e3).round() / 1e3));
+            named
+                .chain((bands.len() > 3).then(|| format!("+{}", bands.len() - 3)))
+                .collect::<Vec<_>>()
+                .join(" ")
+        }
+        StageKind::Highpass(highpass) => format!("HP:{}Hz", highpass.cutoff),
+        StageKind::Lowpass(lowpass) => format!("LP:{}Hz", lowpass.cutoff),
+        StageKind::Derivative(_) | StageKind::Gain(_) => kind.name().to_owned(),
+    }
 }
 
 fn per_second(unit: &str, nth: u32) -> String {

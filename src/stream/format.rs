@@ -16,10 +16,16 @@ pub enum Format {
     Bdf,
     Flac,
     Wfdb,
+    Mp3,
+    Aac,
+    Mp4,
+    Ogg,
+    Aiff,
+    Caf,
 }
 
 /// The first extension of a format is the one that it is given.
-const EXTENSIONS: [(Format, &[&str]); 9] = [
+const EXTENSIONS: [(Format, &[&str]); 15] = [
     (Format::Wav, &["wav", "wave", "rf64", "bwf"]),
     (Format::Raw, &["raw", "pcm"]),
     (Format::Csv, &["csv"]),
@@ -29,15 +35,23 @@ const EXTENSIONS: [(Format, &[&str]); 9] = [
     (Format::Bdf, &["bdf"]),
     (Format::Flac, &["flac"]),
     (Format::Wfdb, &["hea"]),
+    (Format::Mp3, &["mp3", "mp2"]),
+    (Format::Aac, &["aac"]),
+    (Format::Mp4, &["m4a", "m4b", "mp4", "mov"]),
+    (Format::Ogg, &["ogg", "oga"]),
+    (Format::Aiff, &["aiff", "aif", "aifc"]),
+    (Format::Caf, &["caf"]),
 ];
 
-const MAGIC: [(Format, &[u8]); 6] = [
+const MAGIC: [(Format, &[u8]); 8] = [
     (Format::Wav, b"RIFF"),
     (Format::Wav, b"RIFX"),
     (Format::Wav, b"RF64"),
     (Format::Wav, b"BW64"),
     (Format::Flac, b"fLaC"),
     (Format::Bdf, b"\xffBIOSEMI"),
+    (Format::Ogg, b"OggS\0"),
+    (Format::Caf, b"caff\0"),
 ];
 
 impl Format {
@@ -53,6 +67,11 @@ impl Format {
                 return Ok(Some(format));
             }
         }
+        match input.peek(|_| true)? {
+            [b'F', b'O', b'R', b'M', _, _, _, _, b'A', b'I', b'F', ..] => return Ok(Some(Self::Aiff)),
+            [0, 0, _, _, b'f', b't', b'y', b'p', ..] => return Ok(Some(Self::Mp4)),
+            _ => {}
+        }
         // A table may begin like EDF, but has no date, dd.mm.yy, at byte 168 of its first line.
         if input.starts_with(b"0       ")? {
             let head = input.peek(|seen| seen.len() >= 184 || seen.contains(&b'\n'))?;
@@ -65,6 +84,15 @@ impl Format {
         Ok(None)
     }
 
+    /// MP3 or AAC, if `head` begins like one of their frames.
+    pub fn of_mpeg_frame(head: &[u8]) -> Option<Self> {
+        match *head {
+            [0xff, 0xf0 | 0xf1 | 0xf8 | 0xf9, ..] => Some(Self::Aac),
+            [0xff, 0xe2 | 0xe3 | 0xf2..=0xf5 | 0xfa..=0xfd, ..0xf0, ..] => Some(Self::Mp3),
+            _ => None,
+        }
+    }
+
     pub fn extension(self) -> &'static str {
         EXTENSIONS.iter().find(|(format, _)| *format == self).map_or("", |(_, known)| known[0])
     }
@@ -73,10 +101,14 @@ impl Format {
         matches!(self, Self::Csv | Self::Tsv | Self::Txt)
     }
 
-    /// This format, or for one that is only read, the nearest that can be written.
-    pub fn writable(self) -> Self {
+    pub fn is_written(self) -> bool {
+        self == Self::Flac || self == self.default_output()
+    }
+
+    /// The format that an input of this one is written in, where nothing names another.
+    pub fn default_output(self) -> Self {
         match self {
-            Self::Flac => Self::Wav,
+            Self::Flac | Self::Mp3 | Self::Aac | Self::Mp4 | Self::Ogg | Self::Aiff | Self::Caf => Self::Wav,
             Self::Wfdb => Self::Edf,
             _ => self,
         }

@@ -1,21 +1,23 @@
 //! Where a source's bytes come from.
 
 use std::fs::File;
-use std::io::{self, Read, Seek};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::os::fd::AsFd;
+use std::os::unix::fs::FileExt;
 use std::path::Path;
+use std::sync::Arc;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use crate::failure::{Failure, Result};
 
-/// How long a live source waits for input before it lets its caller look around.
-const PATIENCE: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
+/// How long a live source waits for input before it returns to its caller.
+const POLL_TIMEOUT: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
 const PEEK_BYTES: usize = 4096;
 
 /// A file, a pipe, or standard input for the path `-`, whose first bytes can be looked at before they are read.
 pub struct Input {
-    file: File,
+    bytes: Bytes,
     name: String,
     peeked: Vec<u8>,
     position: u64,
@@ -24,22 +26,64 @@ pub struct Input {
     pub is_replaced: bool,
 }
 
+enum Bytes {
+    /// Read by position, so that previews can share it. The input begins at `start`, and `next` is still unread.
+    File {
+        file: Arc<File>,
+        start: u64,
+        next: u64,
+    },
+    Pipe(File),
+    Ended,
+}
+
 impl Input {
     pub fn open(path: &Path) -> Result<Self> {
         let stdin = path == Path::new("-");
         let name = if stdin { "standard input".to_owned() } else { path.display().to_string() };
-        let open = || {
-            let mut file =
-                if stdin { io::stdin().as_fd().try_clone_to_owned()?.into() } else { File::open(path)? };
-            let metadata = file.metadata()?;
-            if metadata.is_dir() {
-                return Err(io::ErrorKind::IsADirectory.into());
-            }
-            let start = if metadata.is_file() { Some(file.stream_position()?) } else { None };
-            let length = start.map(|start| metadata.len().saturating_sub(start));
-            Ok(Self { file, name, peeked: Vec::new(), position: 0, length, is_replaced: false })
+        let file =
+            if stdin { io::stdin().as_fd().try_clone_to_owned().map(File::from) } else { File::open(path) };
+        file.and_then(|file| Self::from_file(file, name)).map_err(|error| Failure::no_input(path, &error))
+    }
+
+    fn from_file(mut file: File, name: String) -> io::Result<Self> {
+        let metadata = file.metadata()?;
+        if metadata.is_dir() {
+            return Err(io::ErrorKind::IsADirectory.into());
+        }
+        let (bytes, length) = if metadata.is_file() {
+            let start = file.stream_position()?;
+            let length = metadata.len().saturating_sub(start);
+            (Bytes::File { file: Arc::new(file), start, next: start }, Some(length))
+        } else {
+            (Bytes::Pipe(file), None)
         };
-        open().map_err(|error| Failure::no_input(path, &error))
+        Ok(Self { bytes, name, peeked: Vec::new(), position: 0, length, is_replaced: false })
+    }
+
+    /// A second reader, which leaves this one where it is: of a whole file, or of what has been peeked in a pipe.
+    pub fn preview(&self) -> Self {
+        let (bytes, peeked) = match &self.bytes {
+            Bytes::File { file, start, .. } => {
+                (Bytes::File { file: file.clone(), start: *start, next: *start }, Vec::new())
+            }
+            _ => (Bytes::Ended, self.peeked.clone()),
+        };
+        Self { bytes, name: self.name.clone(), peeked, position: 0, length: self.length, is_replaced: false }
+    }
+
+    /// The same bytes in a file: a pipe is read to its end into a temporary one.
+    pub fn into_seekable(mut self) -> Result<Self> {
+        if self.length.is_some() {
+            return Ok(self);
+        }
+        let copied = tempfile::tempfile().and_then(|mut file| {
+            io::copy(&mut self, &mut file)?;
+            file.rewind()?;
+            Self::from_file(file, self.name.clone())
+        });
+        copied
+            .map_err(|error| Failure::io(format_args!("copy {} to the temporary folder", self.name), &error))
     }
 
     pub fn name(&self) -> &str {
@@ -69,7 +113,7 @@ impl Input {
     pub fn peek(&mut self, enough: impl Fn(&[u8]) -> bool) -> Result<&[u8]> {
         let mut chunk = [0; PEEK_BYTES];
         while !enough(&self.peeked) {
-            match read_waiting(&mut self.file, &mut chunk).map_err(|error| self.failure(&error))? {
+            match self.bytes.read(&mut chunk).map_err(|error| self.failure(&error))? {
                 0 => break,
                 count => self.peeked.extend_from_slice(&chunk[..count]),
             }
@@ -84,10 +128,10 @@ impl Input {
 
     /// Waits up to 100 ms for a read to be possible without blocking.
     pub fn has_arrived(&self) -> bool {
-        self.length.is_some()
-            || !self.peeked.is_empty()
+        let Bytes::Pipe(pipe) = &self.bytes else { return true };
+        !self.peeked.is_empty()
             || !matches!(
-                poll(&mut [PollFd::new(&self.file, PollFlags::IN)], Some(&PATIENCE)),
+                poll(&mut [PollFd::new(pipe, PollFlags::IN)], Some(&POLL_TIMEOUT)),
                 Ok(0) | Err(rustix::io::Errno::INTR)
             )
     }
@@ -138,7 +182,7 @@ impl Input {
 impl Read for Input {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = if self.peeked.is_empty() {
-            read_waiting(&mut self.file, buffer)?
+            self.bytes.read(buffer)?
         } else {
             let count = self.peeked.as_slice().read(buffer)?;
             self.peeked.drain(..count);
@@ -146,6 +190,35 @@ impl Read for Input {
         };
         self.position += count as u64;
         Ok(count)
+    }
+}
+
+impl Seek for Input {
+    fn seek(&mut self, target: SeekFrom) -> io::Result<u64> {
+        let (Bytes::File { start, next, .. }, Some(length)) = (&mut self.bytes, self.length) else {
+            return Err(io::ErrorKind::NotSeekable.into());
+        };
+        let position = match target {
+            SeekFrom::Start(position) => Some(position),
+            SeekFrom::Current(offset) => self.position.checked_add_signed(offset),
+            SeekFrom::End(offset) => length.checked_add_signed(offset),
+        };
+        self.position = position.ok_or(io::ErrorKind::InvalidInput)?.min(length);
+        *next = *start + self.position;
+        self.peeked.clear();
+        Ok(self.position)
+    }
+}
+
+impl Read for Bytes {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match self {
+            Self::File { file, next, .. } => {
+                file.read_at(buffer, *next).inspect(|&count| *next += count as u64)
+            }
+            Self::Pipe(pipe) => read_waiting(pipe, buffer),
+            Self::Ended => Ok(0),
+        }
     }
 }
 

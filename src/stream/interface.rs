@@ -44,6 +44,16 @@ pub struct Gap {
     pub frames: Range<usize>,
 }
 
+impl Block {
+    /// Leaves it with `tracks` empty buffers and nothing else.
+    pub fn clear(&mut self, tracks: usize) {
+        self.tracks.resize_with(tracks, Vec::new);
+        self.tracks.iter_mut().for_each(Vec::clear);
+        self.after_break = false;
+        self.extras.clear();
+    }
+}
+
 impl Extras {
     pub fn clear(&mut self) {
         self.bytes.clear();

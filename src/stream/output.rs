@@ -9,7 +9,7 @@ use std::path::Path;
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::fs::OFlags;
 
-use super::draft::Draft;
+use super::atomic_file::AtomicFile;
 use crate::failure::{Failure, Result};
 
 /// Writes that end on multiples of this take the kernel a third less time, as it can cache them in large pages.
@@ -22,8 +22,8 @@ pub struct Output {
     /// Where in the file our bytes begin, if it is one in which we can go back.
     start: Option<u64>,
     written: u64,
-    draft: Option<Draft>,
-    /// The end of a draft, which waits for an aligned write.
+    atomic: Option<AtomicFile>,
+    /// The end of an atomic file, which waits for an aligned write.
     held: Vec<u8>,
 }
 
@@ -34,9 +34,9 @@ impl Output {
             return Self::direct(path);
         }
         let name = path.display().to_string();
-        let (file, draft) =
-            Draft::create(path).map_err(|error| Failure::io(format_args!("create {name}"), &error))?;
-        Ok(Self { file, name, start: Some(0), written: 0, draft: Some(draft), held: Vec::new() })
+        let (file, atomic) =
+            AtomicFile::create(path).map_err(|error| Failure::io(format_args!("create {name}"), &error))?;
+        Ok(Self { file, name, start: Some(0), written: 0, atomic: Some(atomic), held: Vec::new() })
     }
 
     /// Written in place as it comes, so that a live recording survives a crash.
@@ -52,7 +52,7 @@ impl Output {
         let seekable = file.metadata().is_ok_and(|metadata| metadata.is_file())
             && rustix::fs::fcntl_getfl(&file).is_ok_and(|flags| !flags.contains(OFlags::APPEND));
         let start = file.stream_position().ok().filter(|_| seekable);
-        Ok(Self { file, name, start, written: 0, draft: None, held: Vec::new() })
+        Ok(Self { file, name, start, written: 0, atomic: None, held: Vec::new() })
     }
 
     pub fn name(&self) -> &str {
@@ -66,19 +66,28 @@ impl Output {
 
     /// Whether others see what is written before [`Output::commit`].
     pub fn is_direct(&self) -> bool {
-        self.draft.is_none()
+        self.atomic.is_none()
     }
 
     pub fn is_terminal(&self) -> bool {
         self.file.is_terminal()
     }
 
+    /// `rate_hz` for a format that holds only whole rates, with a warning if that changes it.
+    pub fn whole_rate(&self, rate_hz: f64) -> u32 {
+        let whole = rate_hz.round().max(1.0);
+        if (whole / rate_hz - 1.0).abs() > 1e-9 {
+            tracing::warn!("{} holds only whole rates, so it says {whole} Hz for {rate_hz:.4} Hz", self.name);
+        }
+        whole as u32
+    }
+
     /// A nameless file for work in progress: beside the output if it can be, since `/tmp` may be memory.
     pub fn scratch(&self) -> Result<File> {
         let file = self
-            .draft
+            .atomic
             .as_ref()
-            .map_or_else(tempfile::tempfile, |draft| tempfile::tempfile_in(draft.folder()));
+            .map_or_else(tempfile::tempfile, |atomic| tempfile::tempfile_in(atomic.folder()));
         file.map_err(|error| Failure::io(format_args!("create a scratch file for {}", self.name), &error))
     }
 
@@ -98,7 +107,7 @@ impl Output {
 
     pub fn commit(mut self) -> Result<()> {
         self.release(self.held.len())?;
-        self.draft.take().map_or(Ok(()), |draft| draft.publish(&self.file)).map_err(|e| self.failure(&e))
+        self.atomic.take().map_or(Ok(()), |atomic| atomic.publish(&self.file)).map_err(|e| self.failure(&e))
     }
 
     fn release(&mut self, count: usize) -> Result<()> {

@@ -123,11 +123,11 @@ fn flac_gives_the_samples_that_were_encoded() {
 #[test]
 fn samples_that_cannot_be_read_are_refused_with_the_way_out() {
     let (scratch, _) = run(r#"
-        make -e mu-law mu.wav
+        make -e gsm-full-rate gsm.wav
         make -B -b 16 big.wav
         make -b 16 good.flac
         { head -c 3000 good.flac; printf damage; tail -c +3007 good.flac; } > bad.flac"#);
-    for (name, words) in [("mu.wav", "sox IN"), ("big.wav", "big-endian"), ("bad.flac", "damaged after")] {
+    for (name, words) in [("gsm.wav", "sox IN"), ("big.wav", "big-endian"), ("bad.flac", "damaged after")] {
         scratch.run(&["filter", "--hum", name, "out.wav"]).exits(65, &[name, words]);
         assert!(!scratch.path("out.wav").exists());
     }

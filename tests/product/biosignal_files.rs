@@ -57,8 +57,8 @@ for kind in ("edf", "bdf"):
     log = run(NOTCH, f"in.{kind}", f"out.{kind}")
     assert "passing through Status" in log and "skips the channels at 1 Hz" in log and "annotations" in log, log
     (before, *old), (after, *new) = read(f"in.{kind}"), read(f"out.{kind}")
-    assert new == old and len(new[1]["annotations"]) == 2
-    assert content(f"in.{kind}")[:1536] == content(f"out.{kind}")[:1536]
+    assert [header["prefilter"] for header in new[0]] == ["N:50Hz", "", "N:50Hz", ""] and len(new[1]["annotations"]) == 2
+    assert content(f"in.{kind}")[:1536] == content(f"out.{kind}")[:1536].replace(b"N:50Hz", b" " * 6)
     assert abs(after[0] - EEG)[500:].max() < 0.5 and abs(after[2] - EMG)[2000:].max() < 0.7
     assert (after[1] == before[1]).all() and (after[3] == before[3]).all()
     assert run(NOTCH, "-", "-", stdin=content(f"in.{kind}")) == content(f"out.{kind}")
@@ -130,7 +130,7 @@ for second in range(5, 10):
 open("broken.edf", "wb").write(broken)
 for flags in ([], ["--align"]):
     assert "2 parts" in run('kind = "lowpass"\ncutoff = 20', *flags, "broken.edf", "out.edf")
-    assert content("out.edf") == broken
+    assert content("out.edf").replace(b"LP:20Hz", b" " * 7) == broken
 run(NOTCH, "in.edf", "out.edf")
 assert abs(read("out.edf")[0][0][1250:] + 100).max() > 5, "without the break, the step rings"
 run(NOTCH, "broken.edf", "out.csv")
@@ -267,8 +267,8 @@ for damaged, words in ((data[:-5], "holds 29999 frames of 30001"), (b"??" + data
     assert words in run(UNITY, "words", "out.wav")
 os.remove("words.dat")
 assert "words.dat" in run(UNITY, "words", "out.wav", code=66)
-open("other.hea", "w").write("other 1 360\nother.dat 310\n")
-assert "line 2: format 310" in run(UNITY, "other", "out.wav", code=65)
+open("other.hea", "w").write("other 1 360\nother.dat 312\n")
+assert "line 2: WFDB has no format 312" in run(UNITY, "other", "out.wav", code=65)
 "#
     ));
 }

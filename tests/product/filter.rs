@@ -148,7 +148,7 @@ fn misuse_gets_its_exit_code_and_the_way_out() {
         (&["--format", "s16le", "samples.bin", "out.wav"], 2, "--rate and --channels"),
         (&["--format", "s16le", "in.wav", "out.raw"], 2, "--sample-type"),
         (&["--channels", "2", "in.wav", "out.wav"], 2, "not 2"),
-        (&["in.wav", "out.flac"], 2, "use .wav"),
+        (&["in.wav", "out.mp3"], 2, "use .wav"),
         (&["in.wav", "absent/out.wav"], 74, "absent/out.wav"),
         (&["in.wav", "/dev/full"], 74, "No space"),
         (&["in.wav", "page.wav", "empty.wav"], 2, "folder"),
@@ -243,9 +243,8 @@ fn a_notch_takes_the_hum_out_of_real_speech_and_real_mains() {
 fn every_recording_goes_through_hum_into_every_format_without_a_flag() {
     let Some(folder) = recording("") else { return };
     let scratch = Scratch::new();
-    let paths = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path().display().to_string());
-    let paths: Vec<String> =
-        paths.filter(|path| !path.ends_with(".md") && !path.ends_with("licences")).collect();
+    let paths = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let paths: Vec<_> = paths.filter(|path| path.is_file() && !path.ends_with("README.md")).collect();
     for to in [&["same/"][..], &["--to=wav", "wav/"], &["--to=csv", "csv/"], &["--to=edf", "edf/"]] {
         Ran::from(scratch.command(&["filter", "--hum"]).args(&paths).args(to).output().unwrap()).succeeds();
     }

@@ -273,6 +273,6 @@ fn what_may_be_misread_or_cannot_be_kept_draws_a_warning() {
     let scratch = Scratch::new();
     scratch.write("spec.toml", DOUBLE);
     scratch.write("in.csv", format!("wakati,eeg,resp,marker\n{}", (0..200).map(row).collect::<String>()));
-    let words = ["wakati rises like the time", "resp is mostly empty", "cannot hold the words in marker"];
+    let words = ["column 1 is time", "resp is mostly empty", "cannot hold the words in marker"];
     scratch.run(&["filter", "-c", "spec.toml", "--rate", "100", "in.csv", "out.edf"]).exits(0, &words);
 }

@@ -34,7 +34,9 @@ pub fn jobs(inputs: &[PathBuf], folder: &Path, format: Option<Format>) -> Result
             continue;
         }
         let (named, mut to) = (Format::of_name(&from), folder.join(name));
-        if let Some(format) = format.or(named.map(Format::writable)).filter(|&format| Some(format) != named) {
+        if let Some(format) =
+            format.or(named.map(Format::default_output)).filter(|&format| Some(format) != named)
+        {
             to.set_extension(format.extension());
         }
         if let Some(other) = taken.insert(to.clone(), from.clone()) {

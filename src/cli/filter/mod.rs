@@ -3,6 +3,7 @@
 mod batch;
 mod log;
 mod mode;
+mod replace;
 mod stages;
 
 use std::io::IsTerminal;
@@ -31,8 +32,8 @@ use stages::{Designer, Stages};
                   latticed filter --hum --derivative 30 --align night/*.edf velocity/"
 )]
 pub struct Filter {
-    /// IN and OUT, where - is a pipe; or any number of inputs and then a folder. Reads WAV, FLAC, EDF, BDF, WFDB,
-    /// text tables and raw samples
+    /// IN and OUT, where - is a pipe; or any number of inputs and then a folder. Reads WAV, FLAC, MP3, AAC, Ogg
+    /// Vorbis, AIFF, CAF, EDF, BDF, WFDB, text tables and raw samples
     #[arg(value_name = "PATH", required = true)]
     paths: Vec<PathBuf>,
     #[command(flatten)]
@@ -43,6 +44,9 @@ pub struct Filter {
     /// Take each channel's known delay out, so that it lines up with the input
     #[arg(long)]
     align: bool,
+    /// Replace existing files without asking
+    #[arg(short, long)]
+    force: bool,
     #[command(flatten)]
     report: ReportPath,
     #[command(flatten)]
@@ -58,18 +62,20 @@ impl Filter {
 
     fn run_as<P: Mode>(&self) -> Result<()> {
         let designer = self.stages.designer::<P>()?;
-        stream::discard_drafts_on_signal().map_err(|error| Failure::io("watch for signals", &error))?;
+        stream::discard_unfinished_on_signal().map_err(|error| Failure::io("watch for signals", &error))?;
         match self.paths.as_slice() {
             [inputs @ .., folder] if !inputs.is_empty() && batch::is_folder(folder) => {
                 if self.report.is_given() && inputs.len() > 1 {
                     return Err(Failure::usage("--report describes one recording: name one input"));
                 }
                 let jobs = batch::jobs(inputs, folder, self.output.to)?;
+                replace::confirm(jobs.iter().map(|job| job.to.as_path()), self.force)?;
                 stream::create_folder(folder)?;
                 let progress = Progress::new(jobs.len(), true);
                 batch::run(&jobs, |job| self.filter_file(&designer, &job.from, &job.to, &progress))
             }
             [from, to] => {
+                replace::confirm([to.as_path()], self.force)?;
                 let onto_terminal = to == Path::new("-") && std::io::stdout().is_terminal();
                 self.filter_file(&designer, from, to, &Progress::new(1, !onto_terminal))
             }
@@ -97,6 +103,7 @@ impl Filter {
         log::plan(&name, &routed, self.align);
         let tracks: Vec<Track> = routed.iter().map(|track| track.output.clone()).collect();
         let sink = formats::create_sink(to, Output::complete(to)?, &options, Some(&*source), &tracks)?;
+        let sink = if is_replaced { replace::unless_clipped(sink, &name, &tracks) } else { sink };
         let report = self.report.create(&[from, to])?;
         let surveyed = source.tracks().iter().zip(&tracks).filter(|_| report.is_some());
         let mut surveys: Vec<Survey> =

@@ -19,6 +19,10 @@ pub struct Channels {
     /// The last usable input of each channel, and its last output.
     last_inputs: Vec<f64>,
     last_outputs: Vec<f64>,
+    /// The slope of each channel, for each frame, where its latest gap began.
+    last_slopes: Vec<f64>,
+    /// Room for a state of each section.
+    scratch: Vec<[f64; 2]>,
     gaps: Vec<GapHistory>,
     gap_policy: GapPolicy,
     all_flowing: bool,
@@ -34,6 +38,8 @@ impl Channels {
             levels: Levels { input: vec![0.0; count + MAX_LANES], output: vec![0.0; count + MAX_LANES] },
             last_inputs: vec![0.0; count],
             last_outputs: vec![0.0; count],
+            last_slopes: vec![0.0; count],
+            scratch: vec![[0.0; 2]; circuit.sections.len()],
             gaps: vec![GapHistory::default(); count],
             gap_policy: GapPolicy::new(circuit),
             all_flowing: false,
@@ -56,6 +62,7 @@ impl Channels {
         self.levels.output.copy_from_slice(&other.levels.output);
         self.last_inputs.copy_from_slice(&other.last_inputs);
         self.last_outputs.copy_from_slice(&other.last_outputs);
+        self.last_slopes.copy_from_slice(&other.last_slopes);
         self.gaps.copy_from_slice(&other.gaps);
         (self.all_flowing, self.clock) = (other.all_flowing, other.clock);
     }
@@ -104,6 +111,32 @@ impl Channels {
                         bank.clear_states(channel);
                         self.set_offset(circuit, channel, sample);
                     }
+                    Feed::Interpolate(missing) => {
+                        self.catch_up(bank, group.clone(), run, &mut filtered, frame);
+                        circuit.respond_to_ramp(missing, &mut self.scratch);
+                        bank.add_to_states(
+                            channel,
+                            self.slope_across(channel, missing, sample),
+                            &self.scratch,
+                        );
+                    }
+                    Feed::RestartOnSlope(missing) => {
+                        self.catch_up(bank, group.clone(), run, &mut filtered, frame);
+                        // A slope that held before the gap and across it goes on, but a jump is not taken for one.
+                        let before = self.last_slopes[channel];
+                        let slope = self
+                            .slope_across(channel, missing, sample)
+                            .clamp(before.min(0.0), before.max(0.0));
+                        bank.clear_states(channel);
+                        bank.add_to_states(channel, slope, &circuit.ramp_states);
+                        self.set_offset(circuit, channel, sample);
+                    }
+                    Feed::BeginHold => {
+                        self.catch_up(bank, group.clone(), run, &mut filtered, frame);
+                        run[index] = self.last_inputs[channel];
+                        self.last_slopes[channel] = circuit
+                            .slope_of(run[index] - self.levels.input[channel], bank.states_of(channel));
+                    }
                     Feed::Hold => run[index] = self.last_inputs[channel],
                     Feed::Coast => {
                         self.catch_up(bank, group.clone(), run, &mut filtered, frame);
@@ -129,6 +162,10 @@ impl Channels {
                 }
             }
         }
+    }
+
+    fn slope_across(&self, channel: usize, missing_frames: u64, sample: f64) -> f64 {
+        (sample - self.last_inputs[channel]) / (missing_frames + 1) as f64
     }
 
     fn catch_up(

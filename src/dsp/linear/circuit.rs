@@ -15,6 +15,8 @@ pub struct Circuit {
     pub dc_gain: f64,
     /// The state of each section after an input of 1 for ever.
     pub steady_states: Vec<[f64; 2]>,
+    /// The state of each section under an input that has always risen by 1 a frame, just before it is 0.
+    pub ramp_states: Vec<[f64; 2]>,
 }
 
 /// `main + side_weight × side`, where each branch is a cascade of the circuit's sections.
@@ -29,8 +31,14 @@ pub struct Fork {
 
 impl Circuit {
     pub fn new(networks: &[Network]) -> Self {
-        let mut circuit =
-            Self { sections: vec![], forks: vec![], gain: 1.0, dc_gain: 1.0, steady_states: vec![] };
+        let mut circuit = Self {
+            sections: vec![],
+            forks: vec![],
+            gain: 1.0,
+            dc_gain: 1.0,
+            steady_states: vec![],
+            ramp_states: vec![],
+        };
         for network in networks {
             match network {
                 Network::Sum { gain, upper, lower } | Network::Difference { gain, upper, lower } => {
@@ -55,7 +63,49 @@ impl Circuit {
             circuit.push(vec![], vec![], 0.0);
         }
         circuit.dc_gain *= circuit.gain;
+        circuit.ramp_states = circuit.find_ramp_states();
         circuit
+    }
+
+    fn find_ramp_states(&self) -> Vec<[f64; 2]> {
+        let mut states = vec![[0.0; 2]; self.sections.len()];
+        self.forks.iter().fold([0.0, 1.0], |input, fork| {
+            let [main, side] = [&fork.main, &fork.side].map(|branch| {
+                branch.clone().fold(input, |[level, slope], index| {
+                    let section = &self.sections[index];
+                    states[index] = section.ramp_state(level, slope);
+                    [section.output(level, states[index]), slope * section.dc_gain]
+                })
+            });
+            [0, 1].map(|part| main[part] + fork.side_weight * side[part])
+        });
+        states
+    }
+
+    /// Replaces `states` with those after the inputs 1, 2, ... `frames`, from rest.
+    pub fn respond_to_ramp(&self, frames: u64, states: &mut [[f64; 2]]) {
+        states.fill([0.0; 2]);
+        for frame in 1..=frames {
+            self.forks.iter().fold(frame as f64, |input, fork| {
+                let [main, side] = [&fork.main, &fork.side].map(|branch| {
+                    branch.clone().fold(input, |x, index| self.sections[index].step(x, &mut states[index]))
+                });
+                main + fork.side_weight * side
+            });
+        }
+    }
+
+    /// The slope, for each frame, of the ramp that best explains `states`, given the last input.
+    pub fn slope_of(&self, last_input: f64, states: impl Iterator<Item = [f64; 2]>) -> f64 {
+        let (mut products, mut squares) = (0.0, 0.0);
+        for ((state, steady), ramp) in states.zip(&self.steady_states).zip(&self.ramp_states) {
+            for part in 0..2 {
+                let for_unit_slope = ramp[part] + steady[part];
+                products += (state[part] - last_input * steady[part]) * for_unit_slope;
+                squares += for_unit_slope * for_unit_slope;
+            }
+        }
+        if squares > 0.0 { products / squares } else { 0.0 }
     }
 
     fn push(&mut self, mut main: Vec<Section>, side: Vec<Section>, side_weight: f64) {

@@ -11,6 +11,9 @@ pub struct GapPolicy {
     /// A notch coasts only after this many unbroken frames. Coasting feeds its last output back, and gaps in
     /// time with the hum would otherwise add energy faster than the frames between them take it out.
     frames_before_coasting: u64,
+    /// Whether the signal is taken to run straight across a gap. If it were held, it would then step, and a
+    /// derivative would overshoot.
+    interpolates: bool,
 }
 
 /// Where a channel's last gap lay, in frames from the start.
@@ -28,6 +31,12 @@ pub enum Feed {
     Sample,
     /// The sample, once they have been put in its steady state.
     Restart,
+    /// The sample, once they are as if the so many frames before it had lain on a straight line.
+    Interpolate(u64),
+    /// The sample, once they have been put in the steady state of a slope, after a gap of so many frames.
+    RestartOnSlope(u64),
+    /// The last usable sample, once the slope that led to it has been noted.
+    BeginHold,
     /// The last usable sample.
     Hold,
     /// Whatever keeps the output steady: in a notch, the hum carried on in phase, so that it need not be
@@ -40,7 +49,12 @@ impl GapPolicy {
         let longest = |frames: fn(&Section) -> f64| circuit.sections.iter().map(frames).fold(1.0, f64::max);
         let memory_frames = longest(Section::memory_frames);
         if !circuit.is_notch() {
-            return Self { longest_bridged_frames: memory_frames as u64, frames_before_coasting: u64::MAX };
+            let longest_bridged_frames = (memory_frames as u64).max(2 * circuit.sections.len() as u64);
+            return Self {
+                longest_bridged_frames,
+                frames_before_coasting: u64::MAX,
+                interpolates: !circuit.is_gain(),
+            };
         }
         // The energy that a gap can add goes with the peak of the hum, and so with the root of its lines.
         let periods = 2.0 * (circuit.sections.len() as f64).sqrt();
@@ -48,6 +62,7 @@ impl GapPolicy {
             // Hum that is well inside a notch keeps in phase with it for many time constants.
             longest_bridged_frames: (8.0 * memory_frames) as u64,
             frames_before_coasting: (periods * longest(Section::period_frames)) as u64,
+            interpolates: false,
         }
     }
 }
@@ -63,8 +78,12 @@ impl GapHistory {
             (Some(_), None, true) => Feed::Sample,
             (_, since, true) => {
                 *self = Self { resumed_at: Some(frame), missing_since: None };
-                let bridged = since.is_some_and(|since| frame - since <= policy.longest_bridged_frames);
-                if bridged { Feed::Sample } else { Feed::Restart }
+                match since.map(|since| (frame - since, frame - since <= policy.longest_bridged_frames)) {
+                    Some((frames, true)) if policy.interpolates => Feed::Interpolate(frames),
+                    Some((frames, false)) if policy.interpolates => Feed::RestartOnSlope(frames),
+                    Some((_, true)) => Feed::Sample,
+                    _ => Feed::Restart,
+                }
             }
             (None, _, false) => Feed::Hold,
             (Some(resumed), _, false) => {
@@ -72,6 +91,8 @@ impl GapHistory {
                 let settled = since - resumed >= policy.frames_before_coasting;
                 if settled && frame - since < policy.longest_bridged_frames {
                     Feed::Coast
+                } else if policy.interpolates && since == frame {
+                    Feed::BeginHold
                 } else {
                     Feed::Hold
                 }

@@ -84,6 +84,26 @@ impl Section {
         [s2 / (1.0 + self.k1), s2]
     }
 
+    /// The state, under an input that has always risen by `slope` a frame, just before it takes the value `level`.
+    pub fn ramp_state(&self, level: f64, slope: f64) -> [f64; 2] {
+        let [rise1, rise2] = self.steady_state().map(|state| state * slope);
+        let lag = self.k1 * rise1 - rise2;
+        let s1 = (level - rise1 - self.k2 * lag) * self.steady_state()[0];
+        [s1, (1.0 + self.k1) * s1 + lag]
+    }
+
+    pub fn output(&self, input: f64, [s1, s2]: [f64; 2]) -> f64 {
+        self.gain * (input + self.taps[0] * s1 + self.taps[1] * s2)
+    }
+
+    /// Takes one sample, and returns the output.
+    pub fn step(&self, input: f64, state: &mut [f64; 2]) -> f64 {
+        let [s1, s2] = *state;
+        let next = input - self.k2 * s2 - self.k1 * s1;
+        *state = [next, self.k1 * next + s1];
+        self.output(input, [s1, s2])
+    }
+
     /// About a period of the poles' frequency, or of its distance from the Nyquist frequency.
     pub fn period_frames(&self) -> f64 {
         std::f64::consts::TAU / complement(self.k1).sqrt()

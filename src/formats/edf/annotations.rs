@@ -1,18 +1,37 @@
-//! The time-stamped annotation lists of EDF+. A source's own are copied as bytes, so only two things are
-//! done here: a record's start is read, and gaps are marked in a new file.
+//! The time-stamped annotation lists of EDF+. A source's own are copied as bytes, so they are read here only for
+//! what they say of time, and written only for a new file.
 
+use crate::formats::metadata::Annotation;
 use crate::stream::count_non_finite;
 use crate::track::{Role, Track};
 
 /// MNE leaves out what lies under an annotation that begins with `BAD`.
 pub const GAP_TEXT: &str = "BAD_gap";
-/// Gaps beyond this many are filled but not marked, which bounds the memory.
+/// Where parts of a recording are joined, as MNE writes it.
+pub const BREAK_TEXT: &str = "BAD boundary";
+/// Gaps or breaks beyond this many are not marked, which bounds the memory.
 pub const MAX_GAPS: usize = 10_000;
+
+const ENDS_TEXT: u8 = 0x14;
+const STARTS_DURATION: u8 = 0x15;
 
 /// When a record begins, in seconds, from its annotations.
 pub fn record_start(bytes: &[u8]) -> Option<f64> {
-    let end = bytes.iter().position(|byte| matches!(byte, 0x14 | 0x15))?;
+    let end = bytes.iter().position(|&byte| byte == ENDS_TEXT || byte == STARTS_DURATION)?;
     std::str::from_utf8(&bytes[..end]).ok()?.parse().ok().filter(|seconds: &f64| seconds.is_finite())
+}
+
+/// The onsets of the annotations by which MNE, EEGLAB and BrainVision mark where two parts are joined.
+pub fn boundaries_s(bytes: &[u8]) -> impl Iterator<Item = f64> {
+    const TEXTS: [&str; 5] = ["bad boundary", "bad_boundary", "edge boundary", "boundary", "new segment"];
+    let is_boundary = |text: &[u8]| {
+        let text = text.strip_suffix(b"/").unwrap_or(text).trim_ascii();
+        TEXTS.iter().any(|known| known.as_bytes().eq_ignore_ascii_case(text))
+    };
+    let lists = bytes.split(|&byte| byte == 0);
+    lists
+        .filter(move |list| list.split(|&byte| byte == ENDS_TEXT).skip(1).any(is_boundary))
+        .filter_map(record_start)
 }
 
 /// The stretches in which some signal has no value.
@@ -48,13 +67,45 @@ impl Gaps {
         self.spans.len()
     }
 
-    /// The annotations of record `index`. The gaps are dealt out evenly, as any record may hold any of them.
-    pub fn record(&self, index: u64, records: u64, record_seconds: f64) -> String {
-        let share = self.spans.len().div_ceil(records as usize);
-        let gaps = self.spans.iter().skip(index as usize * share).take(share).map(|[start, end]| {
-            format!("+{}\x15{}\x14{GAP_TEXT}\x14\0", seconds(*start), seconds(end - start))
+    pub fn annotations(&self) -> impl Iterator<Item = Annotation> {
+        self.spans.iter().map(|[start, end]| Annotation {
+            onset_s: *start,
+            duration_s: Some(end - start),
+            text: GAP_TEXT.into(),
+        })
+    }
+}
+
+/// The annotations of a new file. They are dealt out evenly, as any record may hold any of them.
+#[derive(Default)]
+pub struct Lists {
+    pub annotations: Vec<Annotation>,
+    pub records: u64,
+    pub record_seconds: f64,
+    /// How long after the whole second in the header the first sample comes.
+    pub offset_s: f64,
+}
+
+impl Lists {
+    pub fn are_needed(&self) -> bool {
+        !self.annotations.is_empty() || self.offset_s > 0.0
+    }
+
+    pub fn of_record(&self, index: u64) -> String {
+        let share = self.annotations.len().div_ceil(self.records as usize);
+        let lists = self.annotations.iter().skip(index as usize * share).take(share).map(|annotation| {
+            let duration = annotation
+                .duration_s
+                .map(|duration| format!("\x15{}", seconds(duration)))
+                .unwrap_or_default();
+            format!(
+                "{:+}{duration}\x14{}\x14\0",
+                seconds(annotation.onset_s + self.offset_s),
+                annotation.text
+            )
         });
-        format!("+{}\x14\x14\0{}", seconds(index as f64 * record_seconds), gaps.collect::<String>())
+        let start = seconds(index as f64 * self.record_seconds + self.offset_s);
+        format!("+{start}\x14\x14\0{}", lists.collect::<String>())
     }
 }
 

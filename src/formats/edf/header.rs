@@ -26,6 +26,7 @@ pub const LABEL: Range<usize> = 0..16;
 pub const UNIT: Range<usize> = 96..104;
 const PHYSICAL: [Range<usize>; 2] = [104..112, 112..120];
 const DIGITAL: [Range<usize>; 2] = [120..128, 128..136];
+pub const PREFILTERING: Range<usize> = 136..216;
 const SAMPLES: Range<usize> = 216..224;
 /// The widths of a signal's fields. A file has each field for all signals before the next field.
 const WIDTHS: [usize; 10] = [16, 80, 8, 8, 8, 8, 8, 80, 8, 32];
@@ -138,6 +139,20 @@ impl Header {
         header
     }
 
+    /// Sets the start to so many whole seconds after midnight, on a date of year, month and day.
+    pub(super) fn set_start(&mut self, second: u32, date: Option<[u32; 3]>) {
+        const MONTHS: [&str; 12] =
+            ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"];
+        let [year, month, day] = date.unwrap_or([1985, 1, 1]);
+        let [hour, minute, second] = [second / 3600, second / 60 % 60, second % 60];
+        self.fields
+            .set(START, format!("{day:02}.{month:02}.{:02}{hour:02}.{minute:02}.{second:02}", year % 100));
+        if date.is_some() {
+            self.fields
+                .set(RECORDING, format!("Startdate {day:02}-{}-{year} X X X", MONTHS[month as usize - 1]));
+        }
+    }
+
     /// Marks the file as EDF or BDF. Its signals are for the caller to change.
     pub(super) fn set_width(&mut self, width: SampleType) {
         let bdf = width == SampleType::S24;
@@ -164,13 +179,17 @@ impl Header {
         variant.strip_prefix("EDF+").or(variant.strip_prefix("BDF+"))?.chars().next()
     }
 
+    pub(super) fn bytes(&self) -> u64 {
+        ((self.signals.len() + 1) * FIELDS_BYTES) as u64
+    }
+
     pub(super) fn record_bytes(&self) -> u64 {
         self.signals.iter().map(|signal| (signal.samples * self.width.bytes()) as u64).sum()
     }
 
     pub(super) fn to_bytes(&self, records: u64) -> Vec<u8> {
         let mut fields = self.fields.clone();
-        fields.set(HEADER_BYTES, ((self.signals.len() + 1) * FIELDS_BYTES).to_string());
+        fields.set(HEADER_BYTES, self.bytes().to_string());
         fields.set(RECORDS, records.to_string());
         fields.set(SIGNALS, self.signals.len().to_string());
         let (mut bytes, mut start) = (fields.0.to_vec(), 0);
@@ -224,7 +243,7 @@ impl Signal {
 
     /// BioSemi's triggers and flags are bits, whatever range and unit the header gives them.
     pub fn is_status(&self, width: SampleType) -> bool {
-        width == SampleType::S24 && self.fields.text(LABEL) == "Status"
+        width == SampleType::S24 && self.fields.text(LABEL).eq_ignore_ascii_case("Status")
     }
 
     pub fn set_scale(&mut self, scale: Scale) {

@@ -4,6 +4,7 @@
 //! next signal's. EDF has 16-bit samples and BDF 24-bit ones; the `+` forms add signals that hold annotations.
 
 mod annotations;
+mod breaks;
 mod header;
 mod plan;
 mod records;

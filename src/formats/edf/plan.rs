@@ -2,11 +2,13 @@
 
 use tracing::{info, warn};
 
-use super::annotations::{GAP_TEXT, Gaps, MAX_GAPS};
-use super::header::{LABEL, Signal, UNIT};
+use super::annotations::{GAP_TEXT, Gaps, Lists, MAX_GAPS};
+use super::header::{LABEL, PREFILTERING, Signal, UNIT};
 use super::scale::Scale;
 use super::spool::{Lane, Spool};
 use super::{Header, timing};
+use crate::formats::metadata::Metadata;
+use crate::formats::resolution::LEAST_STEPS;
 use crate::stream::SampleType;
 use crate::track::{Channel, Role, Track};
 
@@ -15,6 +17,7 @@ pub struct Plan {
     /// One for each signal of the header.
     pub contents: Vec<Content>,
     pub records: u64,
+    pub lists: Lists,
 }
 
 #[derive(Clone, Copy)]
@@ -25,7 +28,8 @@ pub enum Content {
     },
     /// So many bytes of the source's annotations.
     Annotations(usize),
-    Gaps,
+    /// The annotations of a new file.
+    Lists,
 }
 
 /// What has been collected for an output.
@@ -62,14 +66,14 @@ impl Planner<'_> {
             }
         }
         let record_frames = original.signals[self.tracks[0].channels[0].number - 1].samples as u64;
-        Plan { header, contents, records: self.spools[0].frames() / record_frames }
+        Plan { header, contents, records: self.spools[0].frames() / record_frames, lists: Lists::default() }
     }
 
-    /// A new header: plain EDF or BDF, or their `+` form if there are gaps to mark.
-    pub fn fresh(&self, gaps: &mut Gaps) -> Plan {
+    /// A new header: plain EDF or BDF, or their `+` form if there is anything to annotate.
+    pub fn fresh(&self, gaps: &mut Gaps, metadata: Metadata) -> Plan {
         // Tracks at several rates are cut at the instants that they share.
-        let length = self.spools.iter().map(Spool::frames).fold(0, gcd);
-        let multiple = |track: usize| self.spools[track].frames() / length;
+        let (multiples, length) = self.shared_instants();
+        let multiple = |track: usize| multiples[track];
         let rate_hz = self.tracks[0].rate_hz / multiple(0) as f64;
         let samples =
             self.tracks.iter().enumerate().map(|(i, track)| multiple(i) * track.channels.len() as u64);
@@ -77,7 +81,12 @@ impl Planner<'_> {
         let records = length.div_ceil(timing.frames);
         self.mark_padding(gaps, length, records * timing.frames, rate_hz);
 
-        let mut header = Header::anonymous(self.width, timing.seconds, gaps.count() > 0);
+        let Metadata { start_s, date, mut annotations } = metadata;
+        annotations.extend(gaps.annotations());
+        let start_s = start_s.unwrap_or(0.0);
+        let lists = Lists { annotations, records, record_seconds: timing.seconds, offset_s: start_s.fract() };
+        let mut header = Header::anonymous(self.width, timing.seconds, lists.are_needed());
+        header.set_start(start_s as u32, date);
         let mut contents = Vec::new();
         for (channel, lane, content) in self.channels() {
             if let Content::Samples { track, .. } = content
@@ -86,6 +95,7 @@ impl Planner<'_> {
                 let mut signal = Signal::blank((multiple(track) * timing.frames) as usize, self.width);
                 signal.fields.set(LABEL, label(channel));
                 signal.fields.set(UNIT, self.unit(channel));
+                signal.fields.set(PREFILTERING, prefiltering("", channel));
                 signal.set_scale(self.fitted(channel, lane));
                 header.signals.push(signal);
                 contents.push(content);
@@ -97,12 +107,31 @@ impl Planner<'_> {
                 );
             }
         }
-        if gaps.count() > 0 {
-            let longest = (0..records).map(|index| gaps.record(index, records, timing.seconds).len()).max();
+        if lists.are_needed() {
+            let longest = (0..records).map(|index| lists.of_record(index).len()).max();
             header.signals.push(Signal::annotations(longest.unwrap_or(0), self.width));
-            contents.push(Content::Gaps);
+            contents.push(Content::Lists);
         }
-        Plan { header, contents, records }
+        Plan { header, contents, records, lists }
+    }
+
+    /// How many frames each track has from one shared instant to the next, and how many such spans hold them all.
+    fn shared_instants(&self) -> (Vec<u64>, u64) {
+        let rates_hz: Vec<f64> = self.tracks.iter().map(|track| track.rate_hz).collect();
+        let (multiples, error) = timing::multiples(&rates_hz);
+        if error > timing::NEGLIGIBLE {
+            warn!(
+                "{}: no record holds all the rates exactly, so one is off by {:.1e} of itself",
+                self.name, error
+            );
+        }
+        let lengths =
+            self.spools.iter().zip(&multiples).map(|(spool, &multiple)| spool.frames().div_ceil(multiple));
+        let length = lengths.max().unwrap_or(0);
+        if self.spools.iter().zip(&multiples).any(|(spool, multiple)| spool.frames() < length * multiple) {
+            warn!("{}: the signals differ in length, so the shorter ones repeat their last value", self.name);
+        }
+        (multiples, length)
     }
 
     fn mark_padding(&self, gaps: &mut Gaps, length: u64, padded: u64, rate_hz: f64) {
@@ -144,6 +173,9 @@ impl Planner<'_> {
         if history.rescaled && channel.unit != original.fields.text(UNIT) {
             signal.fields.set(UNIT, self.unit(channel));
         }
+        if history.filtered {
+            signal.fields.set(PREFILTERING, prefiltering(&original.fields.text(PREFILTERING), channel));
+        }
         let keeps_scale = if history.filtered {
             !history.rescaled && self.width == old_width && original.scale.holds(lane.range(), self.width)
         } else {
@@ -161,6 +193,15 @@ impl Planner<'_> {
             let scale = Scale::spanning(lane.range(), self.width);
             if channel.role != Role::Signal && !channel.history.filtered {
                 warn!("{}: {} is rounded to steps of {:.2e}", self.name, channel.label(), scale.step());
+            } else if lane.typical_span().is_some_and(|span| span < LEAST_STEPS * scale.step().abs()) {
+                let [low, high] = lane.range();
+                let remedy = if self.width == SampleType::S16 { "write BDF (.bdf), which has 24 bits" } else { "write .csv or .wav" };
+                warn!(
+                    "{}: {} ranges from {low:.4e} to {high:.4e}, so it is rounded to steps of {:.2e}, which ruins most of it: {remedy}",
+                    self.name,
+                    channel.label(),
+                    scale.step()
+                );
             }
             scale
         })
@@ -188,11 +229,27 @@ fn label(channel: &Channel) -> String {
     }
 }
 
+/// What the recorder did and then what the stages did. Readers take the first `HP:` and `LP:` for the band's edges,
+/// so the stages come first unless that would widen it. An `earlier` text that leaves no room is cut.
+fn prefiltering(earlier: &str, channel: &Channel) -> String {
+    let ours = channel.prefiltering.join(" ");
+    let hz = |text: &str, key: &str| {
+        let rest = text.split_once(key)?.1.trim_start();
+        rest[..rest.find(|letter: char| !letter.is_ascii_digit() && letter != '.').unwrap_or(rest.len())]
+            .parse::<f64>()
+            .ok()
+    };
+    let narrows = |key: &str, sign: f64| {
+        earlier.contains(key)
+            && hz(&ours, key).is_some_and(|new| hz(earlier, key).is_none_or(|old| sign * new > sign * old))
+    };
+    let kept: String =
+        ascii(earlier).chars().take(PREFILTERING.len().saturating_sub(ours.len() + 1)).collect();
+    let parts = if narrows("HP:", 1.0) || narrows("LP:", -1.0) { [ours, kept] } else { [kept, ours] };
+    parts.join(" ").trim().to_owned()
+}
+
 fn ascii(text: &str) -> String {
     let text = text.replace(['µ', 'μ'], "u").replace('°', "deg").replace('²', "^2").replace('Ω', "Ohm");
     text.replace(|letter| !(' '..='~').contains(&letter), "_")
-}
-
-fn gcd(a: u64, b: u64) -> u64 {
-    if b == 0 { a } else { gcd(b, a % b) }
 }

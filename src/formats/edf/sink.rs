@@ -5,11 +5,12 @@ use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, Write};
 
 use super::Header;
-use super::annotations::Gaps;
+use super::annotations::{BREAK_TEXT, Gaps, MAX_GAPS};
 use super::header::Signal;
 use super::plan::{Content, Plan, Planner};
 use super::spool::{LARGEST, Spool};
 use crate::failure::{Failure, Result};
+use crate::formats::metadata::{Annotation, Metadata};
 use crate::stream::{Block, Output, SampleType, Sink};
 use crate::track::Track;
 
@@ -27,15 +28,19 @@ pub struct EdfSink {
     /// The track and channel of a `Status` that has to shrink to 16 bits.
     narrowed_status: Option<(usize, usize)>,
     gaps: Gaps,
+    /// For a new header. It gains the breaks.
+    metadata: Metadata,
+    breaks: usize,
 }
 
 impl EdfSink {
-    /// Keeps all that it can of `original`, the header of the source.
+    /// Keeps all that it can of `original`, the header of the source, or if there is none, of `metadata`.
     pub fn create(
         output: Output,
         tracks: &[Track],
         width: SampleType,
         original: Option<&Header>,
+        metadata: Metadata,
     ) -> Result<Self> {
         let all_channels = tracks.iter().map(|track| track.channels.len()).sum();
         let spool = |track| Ok(Spool::new(output.scratch()?, track, width, all_channels));
@@ -52,10 +57,23 @@ impl EdfSink {
         let original =
             original.map(|header| output.scratch().map(|file| (header.clone(), file))).transpose()?;
         let (tracks, gaps) = (tracks.to_vec(), Gaps::default());
-        Ok(Self { output, width, tracks, spools, original, narrowed_status, gaps })
+        Ok(Self { output, width, tracks, spools, original, narrowed_status, gaps, metadata, breaks: 0 })
+    }
+
+    fn note_break(&mut self, block: &Block) {
+        let resumed = (0..self.tracks.len())
+            .find(|&track| !block.tracks[track].is_empty() && self.spools[track].frames() > 0);
+        if let Some(track) = resumed.filter(|_| self.breaks < MAX_GAPS) {
+            let onset_s = self.spools[track].frames() as f64 / self.tracks[track].rate_hz;
+            self.metadata.annotations.push(Annotation { onset_s, duration_s: None, text: BREAK_TEXT.into() });
+            self.breaks += 1;
+        }
     }
 
     fn collect(&mut self, block: &Block) -> io::Result<()> {
+        if block.after_break {
+            self.note_break(block);
+        }
         for (index, (spool, frames)) in self.spools.iter_mut().zip(&block.tracks).enumerate() {
             let track = &self.tracks[index];
             self.gaps.find(track, spool.frames(), frames);
@@ -83,7 +101,11 @@ impl EdfSink {
         let planner = Planner { name, width: self.width, tracks: &self.tracks, spools: &self.spools };
         let plan = match &self.original {
             Some((header, _)) => Some(planner.following(header)),
-            None => self.spools.iter().all(|spool| spool.frames() > 0).then(|| planner.fresh(&mut self.gaps)),
+            None => self
+                .spools
+                .iter()
+                .all(|spool| spool.frames() > 0)
+                .then(|| planner.fresh(&mut self.gaps, std::mem::take(&mut self.metadata))),
         };
         plan.filter(|plan| plan.contents.iter().any(|content| matches!(content, Content::Samples { .. })))
             .ok_or_else(|| {
@@ -110,9 +132,7 @@ impl EdfSink {
                         let read = file.take(count as u64).read_to_end(&mut buffers.bytes);
                         read.map_err(|error| scratch_failure(&self.output, &error))?;
                     }
-                    _ => buffers
-                        .bytes
-                        .extend(self.gaps.record(record, plan.records, plan.header.record_seconds).bytes()),
+                    _ => buffers.bytes.extend(plan.lists.of_record(record).bytes()),
                 }
                 buffers.bytes.resize(end, 0);
             }

@@ -1,14 +1,18 @@
 //! Reads EDF and BDF as one track for each sample rate, in physical units.
 
+use super::breaks::Breaks;
 use super::header::{LABEL, UNIT};
 use super::records::Records;
 use super::{EdfSink, Header, annotations};
 use crate::failure::Result;
 use crate::formats::InputOptions;
+use crate::formats::metadata::Metadata;
 use crate::stream::roles::role_of;
-use crate::stream::{BLOCK_SAMPLES, Block, Format, Input, Output, SampleType, Sink, Source};
+use crate::stream::{BLOCK_SAMPLES, Block, Format, Input, Output, SampleType, Sink, Source, value_roles};
 use crate::track::{Channel, Track};
 
+/// How much of a pipe is looked at to tell signals from the rest.
+const PREVIEW_BYTES: usize = 4 << 20;
 const MAX_ANNOTATION_BYTES: usize = 4 << 20;
 /// A record of more samples than this is put out in parts.
 const PART_SAMPLES: usize = 4 * BLOCK_SAMPLES;
@@ -30,11 +34,32 @@ pub struct EdfSource {
     /// When the current record ends, in a recording that may have breaks.
     record_end: Option<f64>,
     at_break: bool,
+    /// When the first record begins.
+    first_start_s: f64,
+    breaks: Breaks,
+    /// The parts of a block that breaks have cut, the next last.
+    waiting: Vec<Block>,
     stored: Vec<f64>,
 }
 
 impl EdfSource {
     pub fn open(mut input: Input, options: &InputOptions) -> Result<Self> {
+        let is_pipe = input.length().is_none();
+        if is_pipe && !options.is_live {
+            input.peek(|seen| seen.len() >= PREVIEW_BYTES)?;
+        }
+        let (for_roles, for_breaks) = (input.preview(), input.preview());
+        let mut source = Self::new(input, options)?;
+        let name = source.records.input.name();
+        value_roles::assign(name, &mut source.tracks, || Self::new(for_roles, options));
+        let spans: Vec<_> = source.annotations.iter().map(|&index| source.span_of(index)).collect();
+        if !is_pipe && !spans.is_empty() {
+            source.breaks.scan(for_breaks, &source.header, &spans);
+        }
+        Ok(source)
+    }
+
+    fn new(mut input: Input, options: &InputOptions) -> Result<Self> {
         let header = Header::read(&mut input)?;
         let sizes = header.signals.iter().map(|signal| (signal.samples * header.width.bytes()) as u64);
         let offsets = sizes.scan(0, |end, size| Some(std::mem::replace(end, *end + size))).collect();
@@ -59,22 +84,55 @@ impl EdfSource {
             fastest_hz: tracks.iter().map(|track| track.rate_hz).fold(0.0, f64::max),
             record_end: None,
             at_break: false,
+            first_start_s: 0.0,
+            breaks: Breaks::new(&header, &tracks),
+            waiting: Vec::new(),
             stored: Vec::new(),
             header,
             tracks,
             offsets,
             annotations,
         };
+        source.first_start_s = source.record_start()?.unwrap_or(0.0);
         source.look_for_break()?;
         Ok(source)
+    }
+
+    /// The offset and length in a record of the signal at `index`.
+    fn span_of(&self, index: usize) -> (u64, usize) {
+        (self.offsets[index], self.header.signals[index].samples * self.header.width.bytes())
+    }
+
+    /// When the current record says that it begins.
+    fn record_start(&mut self) -> Result<Option<f64>> {
+        let Some((offset, length)) = self.annotations.first().map(|&index| self.span_of(index)) else {
+            return Ok(None);
+        };
+        Ok(annotations::record_start(self.records.bytes(offset, length)?))
+    }
+
+    /// When the next part of the current record begins.
+    fn part_start_s(&self, part: usize) -> f64 {
+        let seconds = self.header.record_seconds;
+        let counted = self.first_start_s + (self.records.number() - 1) as f64 * seconds;
+        let frames = self
+            .header
+            .signals
+            .iter()
+            .filter(|signal| !signal.is_annotations())
+            .map(|signal| signal.samples)
+            .max()
+            .unwrap_or(1);
+        self.record_end.map_or(counted, |end| end - seconds)
+            + seconds * (part * frames).div_ceil(self.parts) as f64 / frames as f64
     }
 
     /// Adds a part of the current record to `block`.
     fn decode(&mut self, part: usize, block: &mut Block) -> Result<()> {
         let width = self.header.width;
         for &index in self.annotations.iter().filter(|_| part == 0) {
-            let count = self.header.signals[index].samples * width.bytes();
-            block.extras.bytes.extend(self.records.bytes(self.offsets[index], count)?);
+            let (offset, length) = self.span_of(index);
+            block.extras.bytes.extend(self.records.bytes(offset, length)?);
         }
         for (track, frames) in self.tracks.iter().zip(&mut block.tracks) {
             let samples = self.header.signals[track.channels[0].number - 1].samples;
@@ -99,16 +157,14 @@ impl EdfSource {
 
     /// Notes whether the current record begins where the one before it ended, to half a sample.
     fn look_for_break(&mut self) -> Result<()> {
-        let Some(&index) = self.annotations.first().filter(|_| self.header.is_discontinuous()) else {
+        if self.annotations.is_empty() || !self.header.is_discontinuous() {
             return Ok(());
-        };
-        let count = self.header.signals[index].samples * self.header.width.bytes();
-        let start =
-            annotations::record_start(self.records.bytes(self.offsets[index], count)?).ok_or_else(|| {
-                self.records
-                    .input
-                    .bad(format_args!("record {} does not say when it begins", self.records.number()))
-            })?;
+        }
+        let start = self.record_start()?.ok_or_else(|| {
+            self.records
+                .input
+                .bad(format_args!("record {} does not say when it begins", self.records.number()))
+        })?;
         let tolerance = 0.5 / self.fastest_hz;
         let expected = self.record_end.replace(start + self.header.record_seconds);
         self.at_break = expected.is_some_and(|expected| (start - expected).abs() > tolerance);
@@ -122,12 +178,15 @@ impl Source for EdfSource {
     }
 
     fn read(&mut self, block: &mut Block) -> Result<bool> {
-        block.tracks.resize_with(self.tracks.len(), Vec::new);
-        block.tracks.iter_mut().for_each(Vec::clear);
-        block.extras.bytes.clear();
-        block.extras.timestamps.clear();
+        if let Some(part) = self.waiting.pop() {
+            *block = part;
+            return Ok(true);
+        }
+        block.clear(self.tracks.len());
         block.after_break = std::mem::take(&mut self.at_break);
-        let more = self.part.is_some();
+        let Some(first_part) = self.part else { return Ok(false) };
+        let (start_s, is_first) =
+            (self.part_start_s(first_part), first_part == 0 && self.records.number() == 1);
         while let Some(part) = self.part {
             self.decode(part, block)?;
             self.part = Some((part + 1) % self.parts);
@@ -139,7 +198,16 @@ impl Source for EdfSource {
                 break;
             }
         }
-        Ok(more)
+        if self.records.input.length().is_none() {
+            self.breaks.note(&block.extras.bytes);
+        }
+        let mut breaks = self.breaks.find(block, &self.tracks, start_s);
+        breaks.retain(|&frame| frame > 0 || !is_first);
+        if breaks.is_empty() {
+            return Ok(true);
+        }
+        self.waiting = self.breaks.cut(std::mem::take(block), &self.tracks, &breaks);
+        self.read(block)
     }
 
     fn progress(&self) -> Option<f64> {
@@ -155,7 +223,13 @@ impl Source for EdfSource {
     }
 
     fn matching_sink(&self, output: Output, tracks: &[Track]) -> Result<Box<dyn Sink>> {
-        Ok(Box::new(EdfSink::create(output, tracks, self.header.width, Some(&self.header))?))
+        Ok(Box::new(EdfSink::create(
+            output,
+            tracks,
+            self.header.width,
+            Some(&self.header),
+            Metadata::default(),
+        )?))
     }
 }
 

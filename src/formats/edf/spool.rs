@@ -3,6 +3,7 @@
 //! The scratch file is a row of tiles, each with a run of frames channel by channel. So one channel can be read
 //! back without the others, in the same memory however long a record is.
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
@@ -12,6 +13,8 @@ use crate::track::{Role, Track};
 
 /// The tiles of all tracks together hold about this many samples.
 const TILE_SAMPLES: usize = 1 << 18;
+/// The length of the stretches over which a signal's own span is measured, apart from its drift and excursions.
+const STRETCH_FRAMES: usize = 256;
 /// Any difference of two values up to this fits an f32.
 pub const LARGEST: f64 = 1e38;
 
@@ -38,11 +41,23 @@ pub struct Lane {
     first: f64,
     last: f64,
     frames_read: u64,
+    /// For each power of two, how many stretches that are not flat span so much.
+    spans: BTreeMap<i32, u64>,
 }
 
 impl Lane {
     pub fn range(&self) -> [f64; 2] {
         self.range.unwrap_or_default()
+    }
+
+    /// The median span of a short stretch, to within a factor of 1.5.
+    pub fn typical_span(&self) -> Option<f64> {
+        let (half, mut seen) = (self.spans.values().sum::<u64>() / 2, 0);
+        let median = self.spans.iter().find(|&(_, count)| {
+            seen += count;
+            seen > half
+        });
+        median.map(|(&power, _)| 2f64.powi(power))
     }
 
     /// Takes note of `row`, fills its gaps and takes the first value off it.
@@ -54,18 +69,25 @@ impl Lane {
             let Some(&first) = row.iter().find(|sample| sample.is_finite()) else { return row.fill(0.0) };
             (self.first, self.last, self.range) = (first, first, Some([first; 2]));
         }
-        let [mut low, mut high] = self.range();
-        for sample in row {
-            if sample.is_finite() {
-                self.last = *sample;
+        for stretch in row.chunks_mut(STRETCH_FRAMES) {
+            let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
+            for sample in stretch {
+                if sample.is_finite() {
+                    self.last = *sample;
+                }
+                (low, high) = (
+                    if self.last < low { self.last } else { low },
+                    if self.last > high { self.last } else { high },
+                );
+                self.has_fractions = self.has_fractions || self.last != self.last as i64 as f64;
+                *sample = self.last - self.first;
             }
-            if !(low..=high).contains(&self.last) {
-                (low, high) = (low.min(self.last), high.max(self.last));
+            let [least, greatest] = self.range();
+            self.range = Some([least.min(low), greatest.max(high)]);
+            if high > low {
+                *self.spans.entry((high - low).log2().round() as i32).or_default() += 1;
             }
-            self.has_fractions = self.has_fractions || self.last != self.last as i64 as f64;
-            *sample = self.last - self.first;
         }
-        self.range = Some([low, high]);
     }
 }
 

@@ -10,7 +10,7 @@ const LONGEST_SECONDS: f64 = 10.0;
 const MAX_RECORD_SAMPLES: u64 = 1 << 21;
 /// Relative errors in the rate: that of the arithmetic, and less than any recorder's clock has.
 const EXACT: f64 = 1e-12;
-const NEGLIGIBLE: f64 = 1e-6;
+pub const NEGLIGIBLE: f64 = 1e-6;
 
 #[derive(Debug, PartialEq)]
 pub struct Timing {
@@ -39,6 +39,18 @@ pub fn choose(rate_hz: f64, length: u64, frame_samples: u64) -> Timing {
         )
     };
     (fewest..=most).map(timing).min_by_key(cost).unwrap_or_else(|| timing(fewest))
+}
+
+/// The fewest frames at each of `rates_hz` that take the same time, and the largest relative error in that.
+pub fn multiples(rates_hz: &[f64]) -> (Vec<u64>, f64) {
+    let slowest = rates_hz.iter().copied().fold(f64::INFINITY, f64::min);
+    let exact = |count: u64| rates_hz.iter().map(move |rate| rate / slowest * count as f64);
+    let error =
+        |count: u64| exact(count).map(|frames| (frames.round() / frames - 1.0).abs()).fold(0.0, f64::max);
+    let counts = 1..=((LONGEST_SECONDS * slowest) as u64).clamp(100, 100_000);
+    let best = counts.clone().find(|&count| error(count) <= NEGLIGIBLE);
+    let count = best.or_else(|| counts.min_by_key(|&count| error(count).to_bits())).unwrap_or(1);
+    (exact(count).map(|frames| frames.round() as u64).collect(), error(count))
 }
 
 /// As near as a field of 8 characters comes.

@@ -11,6 +11,10 @@ pub struct Cell {
 }
 
 impl Cell {
+    pub fn empty_at(position: usize) -> Self {
+        Self { start: position, end: position, is_quoted: false }
+    }
+
     pub fn of(self, text: &[u8]) -> &[u8] {
         &text[self.start..self.end]
     }
@@ -97,13 +101,17 @@ pub fn count_lines(text: &[u8], after_return: bool) -> usize {
     feeds + memchr::memchr_iter(b'\r', text).filter(|&at| text.get(at + 1) != Some(&b'\n')).count()
 }
 
+/// Whether `text` begins with what a spreadsheet writes in a cell that it cannot compute.
+pub fn is_spreadsheet_error(text: &[u8]) -> bool {
+    const ERRORS: [&[u8]; 7] = [b"#N/A", b"#DIV/0!", b"#VALUE!", b"#REF!", b"#NAME?", b"#NUM!", b"#NULL!"];
+    ERRORS.iter().any(|error| text.starts_with(error))
+}
+
 /// The length of the mark that makes `line` a comment, or 0.
 #[inline]
 pub fn comment_mark_bytes(line: &[u8]) -> usize {
-    const SPREADSHEET_ERRORS: [&[u8]; 7] =
-        [b"#N/A", b"#DIV/0!", b"#VALUE!", b"#REF!", b"#NAME?", b"#NUM!", b"#NULL!"];
     match line {
-        [b'#', ..] => usize::from(!SPREADSHEET_ERRORS.iter().any(|error| line.starts_with(error))),
+        [b'#', ..] => usize::from(!is_spreadsheet_error(line)),
         [b'%', ..] => 1,
         [b'/', b'/', ..] => 2,
         [b'`', b'`', b'`', ..] => 3,

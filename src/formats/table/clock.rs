@@ -11,6 +11,14 @@ pub struct Clock {
     pub jumps: usize,
     /// Whether they hardly ever step back, which tells them from a noisy signal that drifts.
     pub is_monotonic: bool,
+    /// Whether they are so even that a single lost row shows.
+    pub is_regular: bool,
+    /// Whether many repeat or step back, as stamps do that are made when the rows arrive.
+    pub has_bursts: bool,
+    /// The least step that is a pause, and not jitter.
+    pub least_pause: f64,
+    /// The usual step, if the longer ones are taken for rounding but could also be lost rows.
+    pub rounded_step: Option<f64>,
 }
 
 impl Clock {
@@ -22,28 +30,41 @@ impl Clock {
             .filter(|(_, time)| time.is_finite())
             .map(|(row, &time)| (row as f64, time))
             .collect();
-        let steps = || points.windows(2).map(|pair| pair[1].1 - pair[0].1);
-        let mut forward: Vec<f64> = steps().filter(|&step| step > 0.0).collect();
-        let is_monotonic = forward.len() > 20 * steps().filter(|&step| step < 0.0).count();
-        let rank = forward.len().checked_sub(1)? * 95 / 100;
-        let usual_step = *forward.select_nth_unstable_by(rank, f64::total_cmp).1;
-        // Among exact stamps one lost row shows, unless a step is so small that rounding could double it.
-        let is_exact =
-            steps().filter(|step| (step / usual_step - 1.0).abs() < 0.01).count() * 100 >= points.len() * 95;
-        let is_last_digit = (usual_step.log10() - usual_step.log10().round()).abs() < 0.01;
-        let jump = usual_step * if is_exact && !is_last_digit { 1.75 } else { 4.0 };
-        let between_jumps = Self::fit_stretches(&points, jump, is_monotonic);
-        let overall = Self::fit_stretches(&points, f64::INFINITY, is_monotonic);
+        let steps: Vec<f64> = points.windows(2).map(|pair| pair[1].1 - pair[0].1).collect();
+        let mut forward: Vec<f64> = steps.iter().copied().filter(|&step| step > 0.0).collect();
+        forward.sort_by(f64::total_cmp);
+        let (median, long) = (*forward.get(forward.len() / 2)?, forward[(forward.len() - 1) * 95 / 100]);
+        let (is_even, is_rounded) = (are_even(&steps, median), are_rounded(&steps, median));
+        let usual = Self {
+            period: median,
+            uncertainty: 0.0,
+            jumps: 0,
+            is_monotonic: forward.len() > 20 * steps.iter().filter(|&&step| step < 0.0).count(),
+            is_regular: is_even && !is_rounded,
+            has_bursts: steps.iter().filter(|&&step| (-4.0 * long..=0.0).contains(&step)).count() * 50
+                > steps.len(),
+            least_pause: 4.0 * long,
+            rounded_step: (is_even && is_rounded).then_some(median),
+        };
+        let between_jumps =
+            usual.fit_stretches(&points, if usual.is_regular { 1.5 * median } else { 4.0 * long });
+        let overall = usual.fit_stretches(&points, f64::INFINITY);
         // Rows that are stamped as they arrive, in large packets, have nearly all their time in the jumps.
         let is_packets = |(within, overall): (Self, Self)| {
             within.jumps > 2
                 && overall.period > 20.0 * within.period
                 && overall.uncertainty * (within.jumps as f64) < 1.0
         };
-        if between_jumps.zip(overall).is_some_and(is_packets) { overall } else { between_jumps.or(overall) }
+        match between_jumps.zip(overall).filter(|&pair| is_packets(pair)) {
+            Some((within, overall)) => {
+                let packet = overall.period * points.len() as f64 / within.jumps as f64;
+                Some(Self { is_regular: false, has_bursts: true, least_pause: 4.0 * packet, ..overall })
+            }
+            None => between_jumps.or(overall),
+        }
     }
 
-    fn fit_stretches(points: &[(f64, f64)], jump: f64, is_monotonic: bool) -> Option<Self> {
+    fn fit_stretches(self, points: &[(f64, f64)], jump: f64) -> Option<Self> {
         let stretches = || points.chunk_by(|a, b| (b.1 - a.1).abs() <= jump).flat_map(centred);
         let (squares, products) = stretches().fold((0.0, 0.0), |(xx, xy), (x, y)| (xx + x * x, xy + x * y));
         let period = products / squares;
@@ -51,8 +72,8 @@ impl Clock {
         // Twice the scatter over the span, for one stretch: the mean of x squared is the span squared over 12.
         let uncertainty = 2.0 * (misfit / (12.0 * squares)).sqrt() / period;
         let jumps = points.windows(2).filter(|pair| (pair[1].1 - pair[0].1).abs() > jump).count();
-        let advances = period > 0.0 && uncertainty < if is_monotonic { 1.0 } else { 0.02 };
-        advances.then_some(Self { period, uncertainty, jumps, is_monotonic })
+        let advances = period > 0.0 && uncertainty < if self.is_monotonic { 1.0 } else { 0.02 };
+        advances.then_some(Self { period, uncertainty, jumps, ..self })
     }
 
     /// The rate with no more decimals than the timestamps support, so that 256 Hz is not 255.9997.
@@ -62,6 +83,32 @@ impl Clock {
         let rounded = (0..12).map(|decimals| (rate * 10f64.powi(decimals)).round() / 10f64.powi(decimals));
         rounded.into_iter().find(|rounded| (rounded - rate).abs() <= tolerance).unwrap_or(rate)
     }
+}
+
+/// Whether nearly all steps are near `median`, hardly any is short, and the long ones are whole multiples.
+fn are_even(steps: &[f64], median: f64) -> bool {
+    let within = |low: f64, high: f64| {
+        steps.iter().filter(move |&&step| (low * median..high * median).contains(&step))
+    };
+    let near = within(0.6, 1.45).count();
+    let mean = within(0.6, 1.45).sum::<f64>() / near as f64;
+    let fractional = within(1.45, 4.0).filter(|&&step| (step / mean - (step / mean).round()).abs() > 0.3);
+    near * 5 >= steps.len() * 4 && (within(-2.0, 0.6).count() + fractional.count()) * 200 <= steps.len()
+}
+
+/// Whether the steps are one in the last digit, with double steps as evenly spaced as rounding makes them.
+fn are_rounded(steps: &[f64], median: f64) -> bool {
+    let long: Vec<(usize, f64)> = steps
+        .iter()
+        .map(|step| step / median)
+        .enumerate()
+        .filter(|(_, step)| (1.45..4.5).contains(step))
+        .collect();
+    let spacings = || long.windows(2).map(|pair| pair[1].0 - pair[0].0);
+    (median.log10() - median.log10().round()).abs() < 0.01
+        && long.len() >= 3
+        && long.iter().all(|&(_, step)| step < 2.5)
+        && spacings().max() <= spacings().min().map(|least| least + 1)
 }
 
 /// Points about their mean. The first time is taken off beforehand, since sums of Unix times lose digits.

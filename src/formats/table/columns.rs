@@ -5,15 +5,14 @@
 use super::clock::Clock;
 use super::values::{number_with_either_mark, resembles_number, time_of_day};
 use crate::stream::roles::{is_in, role_of, words};
+use crate::stream::time_units::TimeUnit;
+use crate::stream::value_roles::ValueCounts;
 use crate::track::{Channel, Role};
 
 /// Words that leave a column's role open.
-const VAGUE_WORDS: &str =
-    "t ts i k no nr id index sample samples count cnt unnamed other col column s ms us µs ns";
+const VAGUE_WORDS: &str = "t ts i k no nr id index sample samples count cnt unnamed other col column";
 /// Words that leave it open wherever they stand, as in `rec_time`.
 const TIME_WORDS: &str = "time unix clock czas heure hora ora tid aika время час 時間 时间 시간";
-/// Seconds, milliseconds, microseconds and nanoseconds.
-pub const TIME_UNITS: [(&str, f64); 4] = [("s", 1.0), ("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9)];
 
 /// A column of the first rows.
 pub struct Column {
@@ -22,6 +21,8 @@ pub struct Column {
     pub is_open: bool,
     /// Numbers, or the seconds of a time of day. NaN for anything else.
     pub values: Vec<f64>,
+    /// For each row, whether its cell is a word.
+    is_word: Vec<bool>,
     numbers: usize,
     times_of_day: usize,
     texts: usize,
@@ -33,22 +34,32 @@ impl Column {
     pub fn new(mut channel: Channel, stated: Option<Role>) -> Self {
         channel.role = stated.unwrap_or_else(|| role_of(&channel.name));
         let words = words(&channel.name);
-        let is_vague = words.iter().all(|word| is_in(VAGUE_WORDS, word))
+        let is_vague = words.iter().all(|word| is_in(VAGUE_WORDS, word) || TimeUnit::named(word).is_some())
             // `T7` is an electrode.
             && !(channel.name.len() <= 3 && channel.name.contains(|letter: char| letter.is_ascii_digit())
                 && channel.name.starts_with(char::is_alphabetic));
         let is_axis = channel.number == 1
             && (words == ["x"] || words == ["x", "value"])
             && !channel.name.contains(|letter: char| letter.is_ascii_digit());
-        let may_be_time = words.iter().any(|word| is_in(TIME_WORDS, word))
-            || TIME_UNITS.iter().any(|(unit, _)| *unit == channel.unit);
+        let may_be_time =
+            words.iter().any(|word| is_in(TIME_WORDS, word)) || TimeUnit::named(&channel.unit).is_some();
         let is_open = channel.role == Role::Signal && (is_vague || is_axis || may_be_time);
-        Self { channel, is_open, values: Vec::new(), numbers: 0, times_of_day: 0, texts: 0, misspelt: None }
+        Self {
+            channel,
+            is_open,
+            values: Vec::new(),
+            is_word: Vec::new(),
+            numbers: 0,
+            times_of_day: 0,
+            texts: 0,
+            misspelt: None,
+        }
     }
 
     pub fn push(&mut self, cell: &[u8], decimal_mark: u8) {
+        let words = self.texts;
         let (value, tally) = match number_with_either_mark(cell, decimal_mark) {
-            Some(value) if value.is_nan() => return self.values.push(value),
+            Some(value) if value.is_nan() => (value, &mut 0),
             Some(value) => (value, &mut self.numbers),
             None => match time_of_day(cell) {
                 Some(seconds) => (seconds, &mut self.times_of_day),
@@ -63,6 +74,22 @@ impl Column {
         };
         *tally += 1;
         self.values.push(value);
+        self.is_word.push(self.texts > words);
+    }
+
+    /// Drops the rows for which `keep` is false.
+    pub fn retain_rows(&mut self, keep: &[bool]) {
+        let rows = self.values.iter().zip(&self.is_word).zip(keep).filter(|(_, keep)| **keep);
+        (self.values, self.is_word) = rows.map(|((&value, &is_word), _)| (value, is_word)).unzip();
+    }
+
+    pub fn has_word_at(&self, row: usize) -> bool {
+        self.is_word[row]
+    }
+
+    /// Whether it is mostly empty.
+    pub fn is_sparse(&self) -> bool {
+        (self.numbers + self.texts + self.times_of_day) * 4 <= self.values.len()
     }
 
     /// Says that the column has a number in a form that is not read, if it has.
@@ -94,25 +121,33 @@ impl Column {
     }
 
     /// The unit in which the values are dates between 2000 and 2100, counted from 1970.
-    pub fn unix_unit(&self) -> Option<(&'static str, f64)> {
+    pub fn unix_unit(&self) -> Option<TimeUnit> {
         let first = self.values.iter().find(|value| value.is_finite())?;
-        TIME_UNITS.into_iter().find(|(_, unit_s)| (0.946e9..4.1e9).contains(&(first * unit_s)))
+        TimeUnit::decimal().find(|unit| (0.946e9..4.1e9).contains(&(first * unit.seconds)))
+    }
+
+    /// The unit of time that its name or its unit gives.
+    pub fn named_time_unit(&self) -> Option<TimeUnit> {
+        let name = &self.channel.name;
+        let words = [words(&name.to_lowercase()), words(name), vec![self.channel.unit.to_lowercase()]];
+        words.iter().find_map(|words| words.iter().rev().find_map(|word| TimeUnit::named(word)))
     }
 
     /// The clock of a column whose values look like time: Unix time, or else close to a straight line.
     pub fn clock(&self) -> Option<Clock> {
         let clock = Clock::fit(&self.values)?;
-        let is_unix = self.unix_unit().is_some_and(|(_, unit_s)| clock.period * unit_s <= 10.0);
+        let is_unix = self.unix_unit().is_some_and(|unit| clock.period * unit.seconds <= 10.0);
         let is_straight = self.numbers >= 4
             && clock.is_monotonic
             && clock.uncertainty < 0.02
-            && clock.jumps * 200 <= self.numbers;
+            && clock.jumps * if clock.is_regular { 10 } else { 200 } <= self.numbers;
         (is_unix || is_straight).then_some(clock)
     }
 
     fn keeps_time(&self, rate_hz: f64) -> bool {
         let agrees = |clock: Clock| {
-            TIME_UNITS.iter().any(|(_, unit_s)| (clock.period * unit_s * rate_hz - 1.0).abs() < 0.1)
+            let mut units = TimeUnit::decimal().chain(self.named_time_unit());
+            units.any(|unit| (clock.period * unit.seconds * rate_hz - 1.0).abs() < 0.1)
         };
         self.clock().is_some_and(|clock| self.unix_unit().is_some() || agrees(clock))
     }
@@ -180,6 +215,22 @@ pub fn recognise_by_values(columns: &mut [Column], rate_hz: f64) {
         && let Some(last) = last_found
     {
         columns[last].channel.role = Role::Signal;
+    }
+    recognise_named_counters(columns, rate_hz);
+}
+
+/// Finds the counters that have other names, since they show lost rows. Flags and codes need the whole file.
+fn recognise_named_counters(columns: &mut [Column], rate_hz: f64) {
+    let signals = columns.iter().enumerate().filter(|(_, column)| column.channel.role == Role::Signal);
+    let counted = signals.map(|(index, column)| (index, ValueCounts::of(&column.values)));
+    let varying = counted.filter(|(_, counts)| counts.varies());
+    let roles: Vec<_> =
+        varying.map(|(index, counts)| (index, counts.role(&columns[index].channel, rate_hz))).collect();
+    if roles.iter().any(|&(_, role)| role == Role::Signal) {
+        for (index, role) in roles.into_iter().filter(|(_, role)| matches!(role, Role::Counter | Role::Time))
+        {
+            columns[index].channel.role = role;
+        }
     }
 }
 

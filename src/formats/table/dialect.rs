@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use super::TableOptions;
 use super::cells::{Cell, next_line, split_line};
+use super::header::unit_in;
 use super::options::DELIMITERS;
 use super::values::{is_datum, number};
 use crate::failure::{Failure, Result};
@@ -86,12 +87,31 @@ fn comma_is_decimal(lines: &[&[u8]], rows: &[&[u8]]) -> Result<bool> {
         return Ok(false);
     }
     let title = lines.iter().take_while(|line| !is_datum(line.trim_ascii())).last();
+    // `Unit,µV` is a key and its value, and names no columns.
+    let is_key = |line: &[u8]| {
+        String::from_utf8_lossy(line).rsplit_once(',').is_some_and(|(key, value)| {
+            unit_in(key).is_none()
+                && value.trim().len() > 1
+                && unit_in(value.trim()).is_some_and(|unit| unit.ends_with('V'))
+        })
+    };
+    let has_two_names = title.is_some_and(|line| line.contains(&b',') && !is_key(line));
     let is_padded = |digits: &str| digits.len() > 1 && digits.starts_with('0');
-    if title.is_some_and(|line| line.contains(&b',')) || pairs.iter().any(|(whole, _)| is_padded(whole)) {
+    let has_fractions = pairs.iter().any(|&(whole, part)| whole == "-0" || is_padded(part));
+    let ambiguous = || {
+        let (whole, part) = pairs[0];
+        Failure::bad_data(format!(
+            "`{whole},{part}` may be one number or two: give --decimal comma or --delimiter comma"
+        ))
+    };
+    if pairs.iter().any(|(whole, _)| is_padded(whole)) {
         return Ok(false);
     }
+    if has_two_names {
+        return if has_fractions { Err(ambiguous()) } else { Ok(false) };
+    }
     // The last row may be cut off, so one without a comma proves nothing.
-    if rows.len() > pairs.len() + 1 || pairs.iter().any(|&(whole, part)| whole == "-0" || is_padded(part)) {
+    if rows.len() > pairs.len() + 1 || has_fractions {
         return Ok(true);
     }
     // Many fractions of two digits or more would have had a leading zero, unless they span a narrow range.
@@ -101,10 +121,7 @@ fn comma_is_decimal(lines: &[&[u8]], rows: &[&[u8]]) -> Result<bool> {
         _ if !may_be_decimal => Ok(false),
         Some(_) if pairs.len() >= 16 => Ok(true),
         None if pairs.len() < 16 => Ok(false),
-        _ => Err(Failure::bad_data(format!(
-            "`{},{}` may be one number or two: give --decimal comma or --delimiter comma",
-            pairs[0].0, pairs[0].1
-        ))),
+        _ => Err(ambiguous()),
     }
 }
 

@@ -97,6 +97,18 @@ impl Feed {
         Ok(feed)
     }
 
+    /// A second feed from the start: of a whole file, or of the whole lines that have arrived on a pipe, if none
+    /// has been drained.
+    pub fn preview(&self) -> Result<Self> {
+        let mut preview = Self::new(self.input.preview(), self.charset.encoding)?;
+        if self.input.length().is_none() {
+            let whole = memchr::memrchr2(b'\n', b'\r', &self.text).map_or(0, |last| last + 1);
+            (preview.text, preview.charset, preview.has_ended) =
+                (self.text[..whole].to_vec(), self.charset, true);
+        }
+        Ok(preview)
+    }
+
     /// Adds what has arrived to `text`. Returns false if the input has ended, or has paused for a moment.
     pub fn fill(&mut self) -> Result<bool> {
         if self.has_ended || !self.input.has_arrived() {

@@ -1,4 +1,4 @@
-//! What recorders say in the lines above a table: the rate, and for OpenSignals and BioSPPy the columns.
+//! What some recorders say above a table in forms of their own, which no general rule would find.
 
 use memchr::memmem;
 use serde_json::Value;
@@ -16,8 +16,11 @@ pub struct Listed {
     pub is_json: bool,
 }
 
-pub fn listed_columns(header: &[u8]) -> Option<Listed> {
-    open_signals(header).or_else(|| biosppy(header))
+/// The names of all `width` columns.
+pub fn listed_columns(header: &[u8], width: usize) -> Option<Listed> {
+    let biosppy = || tabbed(header, b"# Labels:=");
+    let listed = open_signals(header).or_else(biosppy).or_else(|| lab_chart(header, width));
+    listed.filter(|listed| listed.columns.len() == width)
 }
 
 /// A JSON object with an entry for each device. Of its `column`s, those with a `label` are the sensors.
@@ -42,120 +45,31 @@ fn open_signals(header: &[u8]) -> Option<Listed> {
     Some(Listed { columns, end: start + list + memchr::memchr(b']', &line[list..])?, is_json: true })
 }
 
-/// `# Labels:= ECG`, with tabs between several.
-fn biosppy(header: &[u8]) -> Option<Listed> {
-    const KEY: &[u8] = b"# Labels:=";
-    let start = memmem::find(header, KEY)? + KEY.len();
+/// The names after `key`, with tabs between them.
+fn tabbed(header: &[u8], key: &[u8]) -> Option<Listed> {
+    let start = memmem::find(header, key)? + key.len();
     let labels = header[start..next_line(header, start)?].trim_ascii_end();
     let columns =
         String::from_utf8_lossy(labels).split('\t').map(|name| (name.trim().to_owned(), None)).collect();
     Some(Listed { columns, end: start + labels.len(), is_json: false })
 }
 
-/// Each different rate that the header states, as in `%Sample Rate = 250 Hz` or `"sampling rate": 1000`.
-pub fn stated_rates_hz(header: &str, decimal_mark: u8) -> Vec<f64> {
-    const KEYS: &str = "sampling rate|sample rate|samplingrate|samplerate|sampling frequency|sample frequency|\
-                        samplingfrequency|sampling freq|abtastrate|srate|sfreq|fs";
-    let mut rates = Vec::new();
-    for line in header.to_lowercase().replace('_', " ").split(['\n', '\r']) {
-        let starts_a_word = |&(at, _): &(usize, &str)| !line[..at].ends_with(char::is_alphanumeric);
-        let keys = KEYS.split('|').flat_map(|key| line.match_indices(key)).filter(starts_a_word);
-        // Anywhere but at the start, `rate` alone may be the heart's.
-        let bare = line.trim_start_matches(['#', '%', '/', '"', ' ']).strip_prefix("rate");
-        let rests = keys.map(|(at, key)| (&line[at + key.len()..], key == "fs"));
-        for (rest, is_abbreviation) in rests.chain(bare.map(|rest| (rest, false))).take(64) {
-            let new = rate_at(rest, is_abbreviation, decimal_mark)
-                .filter(|rate| rates.len() < 8 && !rates.contains(rate));
-            rates.extend(new);
-        }
-    }
-    rates
+/// LabChart's `ChannelTitle=`, which leaves out the columns of time and date.
+fn lab_chart(header: &[u8], width: usize) -> Option<Listed> {
+    let mut listed = tabbed(header, b"ChannelTitle=\t")?;
+    let unnamed = width.checked_sub(listed.columns.len()).filter(|&count| count <= 2)?;
+    listed.columns.splice(..0, std::iter::repeat_n((String::new(), None), unnamed));
+    Some(listed)
 }
 
-/// Reads what follows a key, such as ` (Hz):= 1000.00` or `: 2 kHz`.
-fn rate_at(text: &str, is_abbreviation: bool, decimal_mark: u8) -> Option<f64> {
-    let (before, rest) = text.split_at(text.find(|letter: char| letter.is_ascii_digit())?);
-    let is_filler = |word: &str| matches!(word, "" | "hz" | "khz" | "in" | "sps" | "samples" | "s");
-    if before.is_empty()
-        || before.ends_with('-')
-        || before.contains('/') && !before.contains(['(', '['])
-        || !before.split(|letter: char| !letter.is_alphabetic()).all(is_filler)
-    {
-        return None;
-    }
-    let rest = without_thousands_space(rest);
-    let (digits, after) =
-        rest.split_at(rest.find(|letter| !"0123456789.,e+".contains(letter)).unwrap_or(rest.len()));
-    let digits = digits.trim_end_matches(['.', ',']);
-    let thousands_mark = if decimal_mark == b'.' { ',' } else { '.' };
-    let plain = match digits.split_once(thousands_mark) {
-        Some((high, low)) if high.len() < 3 && low.split(['.', ',']).next()?.len() == 3 => {
-            format!("{high}{low}")
-        }
-        _ => digits.to_owned(),
+/// The rate of an export that gives it without a telling key: Vicon as a line of its own above `Frame` and
+/// `Sub Frame`, and Qualisys as `FREQUENCY`.
+pub fn unlabelled_rate_hz(header: &str) -> Option<f64> {
+    let key = match header {
+        _ if header.contains("Sub Frame") => "",
+        _ if header.contains("NO_OF_") => "FREQUENCY",
+        _ => return None,
     };
-    let rate: f64 = plain.replace(',', ".").parse().ok()?;
-    let after = after.trim_start_matches([' ', ',', ';', '\t']);
-    let factor = match after.split(|letter: char| !letter.is_alphabetic() && letter != '/').next()? {
-        "khz" | "k" | "ksps" | "ks/s" | "ksa/s" => 1e3,
-        "hz" | "sps" | "s/s" | "sa/s" | "samples/s" => 1.0,
-        "s" | "sec" | "ms" | "us" | "µs" => return None,
-        _ if before.contains("khz") => 1e3,
-        // With neither a unit nor a colon or the like, `FS 1` is a name.
-        _ if is_abbreviation && before.trim_matches(' ').is_empty() => return None,
-        _ => 1.0,
-    };
-    Some(rate * factor).filter(|&rate| rate > 0.0)
-}
-
-/// `1 000 Hz` as `1000 Hz`.
-fn without_thousands_space(text: &str) -> String {
-    let digits = |text: &str| text.bytes().take_while(u8::is_ascii_digit).count();
-    match text.split_once([' ', '\u{a0}', '\u{202f}']) {
-        Some((high, low))
-            if high.len() <= 3
-                && digits(high) == high.len()
-                && digits(low) == 3
-                && !low[3..].trim_start().starts_with(char::is_numeric) =>
-        {
-            format!("{high}{low}")
-        }
-        _ => text.to_owned(),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_rate_is_found_however_it_is_spelt() {
-        let headers = [
-            "%Sample Rate = 2000.0 Hz",
-            "# Sampling Rate (Hz):= 2000.00",
-            "# {\"a\": {\"sampling rate\": 2000, \"b\": 1}}",
-            "sample_rate_hz,2000,,",
-            "Sampling frequency: 2 kHz",
-            "# fs=2,000",
-            "# rate: 2e+3",
-            "# Sample rate: 2 000 Hz",
-            "# Sample rate: 2 kS/s",
-            "Sample rate (samples/s): 2000",
-            "# fs = 2k",
-            "# fs 2000 Hz",
-        ];
-        for header in headers {
-            assert_eq!(stated_rates_hz(header, b'.'), [2000.0], "{header}");
-        }
-        assert_eq!(stated_rates_hz("Abtastrate;2.000\nfs;512,5", b','), [2000.0, 512.5]);
-    }
-
-    #[test]
-    fn other_figures_are_not_rates() {
-        let headers = "Heart rate: 70|offs = 12|time,fs1,fs2|sample rate,ch1|fs: 0|time,FS_1,B|# fs/2 lowpass|\
-                       Subject FS-01 / FS 12|# Sample rate: 4 ms";
-        for header in headers.split('|') {
-            assert_eq!(stated_rates_hz(header, b'.'), [0.0; 0], "{header}");
-        }
-    }
+    let figure = |line: &str| line.strip_prefix(key)?.trim_matches([',', ';', '\t', '"', ' ']).parse().ok();
+    header.split(['\n', '\r']).find_map(figure).filter(|rate: &f64| rate.is_normal())
 }

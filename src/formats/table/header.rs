@@ -2,11 +2,13 @@
 
 use super::cells::{Cell, comment_mark_bytes, count_lines, filled_width};
 use super::lines::Lines;
+use super::values::is_quantity;
 use crate::stream::roles::{is_in, role_of};
+use crate::stream::time_units::TimeUnit;
 use crate::track::Role;
 
 /// Units, without a prefix such as the `m` of `mV`.
-const UNITS: &str = "v a s sec min g t pa hz n m deg % volt volts seconds counts a.u.";
+const UNITS: &str = "v a g t pa hz n m deg ° degrees rad % volt volts counts a.u.";
 
 /// The parts of a table.
 #[derive(Debug, Default)]
@@ -15,6 +17,10 @@ pub struct Header {
     pub first_row: usize,
     /// The number of columns, not counting what trailing delimiters seem to add.
     pub width: usize,
+    /// How many of them a typical row has. Others come only now and then, or end early.
+    pub required: usize,
+    /// The rows between the names and the samples that give a figure for each column, such as its rate.
+    pub figures: Vec<Vec<Cell>>,
     pub names: Option<Vec<Cell>>,
     pub units: Option<Vec<Cell>>,
     /// The length of a row that reads like names, but does not fit the samples.
@@ -31,29 +37,44 @@ impl Lines<'_> {
             }
             None => self.first_row(&is_numeric)?,
         };
-        let rows = (first_row..self.starts.len()).map(|line| self.cells(line));
-        let mut filled = 0;
-        for row in rows.filter(|row| row.len() == is_numeric.len()) {
-            filled = filled.max(filled_width(&row));
-            if filled == is_numeric.len() {
-                break;
+        let (mut filled, mut widest) = (0, 0);
+        for row in (first_row..self.starts.len()).map(|line| self.cells(line)) {
+            if row.len() == is_numeric.len() {
+                filled = filled.max(filled_width(&row));
             }
+            widest = widest.max(filled_width(&row));
         }
-        let mut header = Header { first_row, width: filled, ..Header::default() };
-        self.find_names(&mut header, is_numeric.len());
+        let mut header = Header { first_row, width: filled, required: filled, ..Header::default() };
+        self.find_names(&mut header, is_numeric.len(), widest);
         (filled > 0).then_some(header)
     }
 
-    fn find_names(&self, header: &mut Header, cells_in_a_row: usize) {
-        let fits = |row: &[Cell]| row.len() >= header.width && filled_width(row) <= cells_in_a_row;
-        let is_mostly_filled =
-            |row: &[Cell]| row.iter().filter(|cell| !cell.is_empty()).count() * 2 >= header.width;
-        let above = (0..header.first_row).rev();
+    /// A typical row has `cells_in_a_row`, and the longest fills `widest`.
+    fn find_names(&self, header: &mut Header, cells_in_a_row: usize, widest: usize) {
+        let width = header.width;
+        // More names than cells fit if some rows have those cells, or if the first plainly names the time or count.
+        let may_be_longer = |row: &[Cell]| {
+            let first = String::from_utf8_lossy(row[0].of(self.text));
+            self.dialect.delimiter != b' '
+                && (filled_width(row) <= widest || first == "X" || role_of(&first) != Role::Signal)
+        };
+        let fits = |row: &[Cell]| {
+            row.len() >= width.max(1) && (filled_width(row) <= cells_in_a_row || may_be_longer(row))
+        };
+        let is_mostly_filled = |row: &[Cell]| row.iter().filter(|cell| !cell.is_empty()).count() * 2 >= width;
+        let are_figures = |&line: &usize| {
+            let row = self.cells(line);
+            let is_figure = |cell: &Cell| cell.is_empty() || is_quantity(cell.of(self.text));
+            self.counts_the_samples(line, &row) || row.len() > 1 && row.iter().all(is_figure)
+        };
+        let figures = (0..header.first_row).rev().take_while(are_figures);
+        header.figures = figures.map(|line| self.cells(line)).collect();
+        let above = (0..header.first_row - header.figures.len()).rev();
         let mut rows =
             above.clone().map(|line| self.join_units(self.cells(line))).filter(|row| filled_width(row) > 0);
         let mut nearest = rows.next();
         if let Some(names) = rows.next().filter(|row| fits(row) && is_mostly_filled(row))
-            && let Some(units) = nearest.take_if(|row| fits(row) && self.are_units(row))
+            && let Some(units) = nearest.take_if(|row| fits(row) && self.are_units(&row[..width.max(1)]))
         {
             (header.units, nearest) = (Some(units), Some(names));
         }
@@ -62,13 +83,16 @@ impl Lines<'_> {
             Some(row) if fits(&row) && is_mostly_filled(&row) => header.names = Some(row),
             other => {
                 header.names = commented();
-                let misfit =
-                    other.filter(|row| row.len() > 1 && is_mostly_filled(row) && header.names.is_none());
+                let misfit = other.filter(|row| {
+                    row.len() > 1 && width > 1 && is_mostly_filled(row) && header.names.is_none()
+                });
                 header.misfit_names =
                     misfit.map(|row| filled_width(&row)).filter(|_| self.dialect.delimiter != b' ');
             }
         }
-        header.width = header.width.max(header.names.as_deref().map_or(0, filled_width));
+        let named = header.names.as_deref().map_or(0, filled_width);
+        // Names beyond the cells of every row, as Rigol has them, are of something else.
+        header.width = width.max(if named <= cells_in_a_row { named } else { named.min(widest) });
     }
 
     /// Whether most of a row is units or dashes, and nothing in it is a name like `time`.
@@ -117,9 +141,14 @@ pub fn unit_in(text: &str) -> Option<&str> {
     let base = unit.split('/').next()?.to_lowercase();
     let prefixed = ["milli", "micro", "n", "u", "µ", "μ", "\u{fffd}", "m", "k", "f"]
         .map(|prefix| base.strip_prefix(prefix));
-    prefixed.into_iter().flatten().chain([base.as_str()]).any(|base| is_in(UNITS, base)).then_some(unit)
+    prefixed
+        .into_iter()
+        .flatten()
+        .chain([base.as_str()])
+        .any(|base| is_in(UNITS, base) || base.len() > 1 && TimeUnit::named(base).is_some() || base == "s")
+        .then_some(unit)
 }
 
 fn is_unit(text: &str) -> bool {
-    unit_in(text).is_some() || text.starts_with(['(', '[']) || text.contains("mm:ss")
+    unit_in(text).is_some() || text.starts_with(['(', '[']) || text.contains("mm:ss") || text == "Sequence"
 }

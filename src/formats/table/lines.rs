@@ -1,9 +1,9 @@
 //! The first lines of a table, and where among them the samples start.
 
-use super::SURVEY_ROWS;
 use super::cells::{Cell, comment_mark_bytes, filled_width, split_line};
 use super::dialect::Dialect;
-use super::values::{is_datum, number};
+use super::values::{is_datum, is_placeholder, number};
+use super::{MAX_ROW_BYTES, SURVEY_BYTES, SURVEY_ROWS};
 
 /// The lines of a sample of text that have cells or are comments, in their dialect.
 pub struct Lines<'a> {
@@ -74,6 +74,7 @@ impl<'a> Lines<'a> {
                 && numeric.clone().any(|(cell, _)| !cell.is_empty())
                 && numeric.all(|(cell, _)| self.is_datum(cell) || self.is_gap(cell))
                 && !self.numbers_the_columns(line, &row)
+                && !self.counts_the_samples(line, &row)
         };
         let sound = (0..self.starts.len()).find(is_sound)?;
         Some(
@@ -102,6 +103,9 @@ impl<'a> Lines<'a> {
                 || content.starts_with('#')
                 || (is_garbled && is_below_a_name && !content.contains([':', '=']));
         }
+        if matches!(&row[..], [cell] if is_placeholder(cell.of(self.text))) {
+            return true;
+        }
         let numbers: Vec<f64> = row
             .iter()
             .filter_map(|cell| number(cell.of(self.text), self.dialect.decimal_mark))
@@ -112,7 +116,40 @@ impl<'a> Lines<'a> {
         let is_sample = leading.is_some_and(|(cell, _)| self.is_datum(cell))
             || (numbers.len() * 2 > width && !are_ordinals)
             || (is_below_names && row.len() == width && !numbers.is_empty());
-        is_sample && !self.numbers_the_columns(line, &row)
+        is_sample
+            && row.iter().zip(is_numeric).any(|(cell, &is_numeric)| is_numeric && self.is_datum(cell))
+            && !self.numbers_the_columns(line, &row)
+            && !self.counts_the_samples(line, &row)
+    }
+
+    /// Whether a row below the names gives the number of samples in each column, as Biopac writes it: whole
+    /// numbers, with nothing in the time column or equal to the number of rows that follow.
+    pub fn counts_the_samples(&self, line: usize, row: &[Cell]) -> bool {
+        const LEAST_COUNT: f64 = 16.0;
+        if line == 0
+            || line + 1 >= self.starts.len()
+            || self.cells(line - 1).iter().any(|cell| self.is_datum(cell))
+        {
+            return false;
+        }
+        let next = self.cells(line + 1);
+        let mut counts = row.iter().filter(|cell| !cell.is_empty()).map(|cell| {
+            number(cell.of(self.text), b'.').filter(|&count| count >= LEAST_COUNT && !self.has_fraction(cell))
+        });
+        let Some(most) = counts.try_fold(0.0, |most, count| Some(count?.max(most))) else { return false };
+        let rows = (self.starts.len() - line - 1) as f64;
+        let is_cut_short =
+            self.starts.len() >= SURVEY_ROWS || self.text.len() + MAX_ROW_BYTES >= SURVEY_BYTES;
+        let lacks_time = row.first().is_some_and(|cell| cell.is_empty())
+            && next.first().is_some_and(|cell| cell.of(self.text) == b"0");
+        let is_alone_whole = next.iter().any(|cell| self.has_fraction(cell));
+        let dwarfs = |cell: &Cell| {
+            number(cell.of(self.text), self.dialect.decimal_mark)
+                .is_none_or(|value| value.is_nan() || value.abs() * 10.0 < most)
+        };
+        most > 0.0
+            && (lacks_time
+                || is_alone_whole && (most == rows || is_cut_short && most > rows && next.iter().all(dwarfs)))
     }
 
     fn has_fraction(&self, cell: &Cell) -> bool {

@@ -12,6 +12,8 @@ pub struct TableOptions {
     pub header_lines: Option<usize>,
     /// The encoding of a table that has no byte-order mark, such as windows-1251
     pub encoding: Option<&'static Encoding>,
+    /// Whether a row that cannot be read is a gap, and not an error
+    pub skip_bad_rows: bool,
 }
 
 /// In order of preference, where a row reads as well with one as with another.

@@ -1,19 +1,21 @@
 //! The sample rate: from the user, else from the header, else from a fit over the time column.
 
 use super::clock::Clock;
-use super::columns::{Column, TIME_UNITS};
+use super::columns::Column;
 use crate::failure::{Failure, Result};
-use crate::stream::roles::words;
+use crate::stream::time_units::TimeUnit;
 use crate::track::{MAX_RATE_HZ, Role};
 
-/// The ways to spell each unit of time, and its length in seconds.
-const UNIT_WORDS: [(&[&str], f64); 5] = [
-    (&["s", "sec", "secs", "second", "seconds"], 1.0),
-    (&["ms", "msec", "millis", "milliseconds"], 1e-3),
-    (&["us", "µs", "μs", "usec", "micros", "microseconds"], 1e-6),
-    (&["ns", "nsec", "nanos", "nanoseconds"], 1e-9),
-    (&["min", "minutes"], 60.0),
-];
+/// What the user and the header say of the rate.
+#[derive(Clone, Default)]
+pub struct Stated {
+    pub by_user_hz: Option<f64>,
+    pub in_header_hz: Vec<f64>,
+    /// From intervals in the header, which may be of something else, and so yield to a time column.
+    pub by_interval_hz: Vec<f64>,
+    /// For where nothing else tells.
+    pub fallback_hz: Option<f64>,
+}
 
 pub struct Rate {
     pub hz: f64,
@@ -24,22 +26,34 @@ pub struct Rate {
     /// The time column that by itself gives this rate.
     pub column: Option<usize>,
     pub warning: Option<String>,
+    pub timing: Option<Timing>,
 }
 
 /// What a time column says.
-struct Timing {
-    column: usize,
-    label: String,
-    clock: Clock,
-    unit_s: Option<f64>,
+#[derive(Clone)]
+pub struct Timing {
+    pub column: usize,
+    pub label: String,
+    pub clock: Clock,
+    pub unit_s: Option<f64>,
+}
+
+/// The rate of a column that is plainly a clock.
+pub fn clock_hz(column: &Column) -> Option<f64> {
+    let timing = Timing::of(0, column, true).filter(|timing| timing.clock.is_monotonic)?;
+    Some(timing.clock.rate_hz(timing.unit_s?))
 }
 
 impl Rate {
-    pub fn settle(stated_hz: Option<f64>, header_hz: &[f64], columns: &[Column]) -> Result<Self> {
+    pub fn settle(stated: &Stated, columns: &[Column]) -> Result<Self> {
         let timing = Timing::find(columns);
         let timed_hz = timing.as_ref().and_then(|timing| Some(timing.clock.rate_hz(timing.unit_s?)));
         let agrees = |hz: f64| timed_hz.is_none_or(|timed| (timed / hz - 1.0).abs() < 0.02);
-        let header_hz = match header_hz {
+        let (stated_hz, mut header_hz) = (stated.by_user_hz, stated.in_header_hz.clone());
+        if header_hz.is_empty() {
+            header_hz.extend(stated.by_interval_hz.iter().filter(|&&hz| agrees(hz)));
+        }
+        let header_hz = match &header_hz[..] {
             [only] => Some(*only),
             several if stated_hz.is_some() || several.is_empty() => None,
             several => Some(
@@ -52,15 +66,17 @@ impl Rate {
                 })?,
             ),
         };
-        let stated = stated_hz.map(|hz| (hz, "--rate")).or(header_hz.map(|hz| (hz, "the header")));
-        let rate = match (stated, timing) {
+        let given = stated_hz.map(|hz| (hz, "--rate")).or(header_hz.map(|hz| (hz, "the header")));
+        let fallback =
+            stated.fallback_hz.filter(|_| timed_hz.is_none()).map(|hz| (hz, "--rate or the section before"));
+        let rate = match (given.or(fallback), timing) {
             (Some((hz, origin)), timing) => {
-                let sure = timing.filter(|timing| timing.clock.uncertainty < 0.005);
-                let warning = sure.as_ref().zip(timed_hz).filter(|_| !agrees(hz)).map(|(timing, timed)| {
+                let sure = timing.as_ref().filter(|timing| timing.clock.uncertainty < 0.005);
+                let warning = sure.zip(timed_hz).filter(|_| !agrees(hz)).map(|(timing, timed)| {
                     format!("{} runs at {timed} Hz, not at the {hz} Hz from {origin}", timing.label)
                 });
                 let column = sure.filter(|_| timed_hz == Some(hz)).map(|timing| timing.column);
-                Self { hz, origin: origin.to_owned(), uncertainty: None, column, warning }
+                Self { hz, origin: origin.to_owned(), uncertainty: None, column, warning, timing }
             }
             (None, Some(timing)) => timing.rate()?,
             (None, None) => {
@@ -87,37 +103,37 @@ impl Rate {
 impl Timing {
     /// The first column that is named as time or holds a date, else the first that looks like time.
     fn find(columns: &[Column]) -> Option<Self> {
-        let timings = columns.iter().enumerate().filter_map(|(index, column)| {
-            let is_named = column.channel.role == Role::Time || column.is_time_of_day();
-            // Milliseconds at 1 kHz look like a counter.
-            let is_counter = || column.is_counter() && named_unit_s(column).is_none();
-            let is_candidate = || column.is_open && columns.len() > 1 && !is_counter();
-            let clock = if is_named {
-                Clock::fit(&column.values)?
-            } else {
-                is_candidate().then(|| column.clock())??
-            };
-            let unit_s = unit_s(column, &clock);
-            let label = if column.channel.name.is_empty() {
-                format!("column {}", index + 1)
-            } else {
-                format!("`{}`", column.channel.name)
-            };
-            let doubt = (
-                unit_s.is_none(),
-                !is_named && column.unix_unit().is_none(),
-                clock.uncertainty > 0.005,
-                column.is_time_of_day(),
-            );
-            Some((doubt, Self { column: index, label, clock, unit_s }))
-        });
-        timings.min_by_key(|&(doubt, _)| doubt).map(|(_, timing)| timing)
+        let timings = columns
+            .iter()
+            .enumerate()
+            .filter_map(|(index, column)| Self::of(index, column, columns.len() > 1));
+        timings.min_by_key(|timing| {
+            let column = &columns[timing.column];
+            let is_guessed = !is_named_time(column) && column.unix_unit().is_none();
+            (timing.unit_s.is_none(), is_guessed, timing.clock.uncertainty > 0.005, column.is_time_of_day())
+        })
+    }
+
+    /// A column that `has_others` beside it may be time without being named so.
+    fn of(index: usize, column: &Column, has_others: bool) -> Option<Self> {
+        // Milliseconds at 1 kHz look like a counter.
+        let is_counter = || column.is_counter() && column.named_time_unit().is_none();
+        let clock = if is_named_time(column) {
+            Clock::fit(&column.values)?
+        } else {
+            (column.is_open && has_others && !is_counter()).then(|| column.clock())??
+        };
+        let label = match &column.channel.name[..] {
+            "" => format!("column {}", index + 1),
+            name => format!("`{name}`"),
+        };
+        Some(Self { column: index, label, clock, unit_s: unit_s(column, &clock) })
     }
 
     fn rate(self) -> Result<Rate> {
-        let Self { column, label, clock, unit_s } = self;
+        let Self { column, label, clock, unit_s } = self.clone();
         let Some(unit_s) = unit_s else {
-            let readings = TIME_UNITS.iter().map(|&(unit, unit_s)| (clock.rate_hz(unit_s), unit));
+            let readings = TimeUnit::decimal().map(|unit| (clock.rate_hz(unit.seconds), unit.symbol));
             let readings: Vec<String> = readings
                 .filter(|&(hz, _)| hz <= MAX_RATE_HZ)
                 .map(|(hz, unit)| format!("{hz} Hz in {unit}"))
@@ -127,18 +143,21 @@ impl Timing {
             return Err(Failure::usage(message));
         };
         let hz = clock.rate_hz(unit_s);
-        let warning = if clock.uncertainty > 0.005 {
-            Some(format!(
+        let warning = (clock.uncertainty > 0.005).then(|| {
+            format!(
                 "{label} gives the rate only to {:.1} %: --rate would state it",
                 100.0 * clock.uncertainty
-            ))
-        } else {
-            (clock.jumps > 0).then(|| {
-                format!("{label} jumps in {} place(s); the rows are filtered as evenly spaced", clock.jumps)
-            })
-        };
+            )
+        });
         let origin = format!("a fit over the time in {label}");
-        Ok(Rate { hz, origin, uncertainty: Some(clock.uncertainty), column: Some(column), warning })
+        Ok(Rate {
+            hz,
+            origin,
+            uncertainty: Some(clock.uncertainty),
+            column: Some(column),
+            warning,
+            timing: Some(self),
+        })
     }
 }
 
@@ -147,17 +166,14 @@ fn unit_s(column: &Column, clock: &Clock) -> Option<f64> {
     if column.is_time_of_day() {
         return Some(1.0);
     }
-    let unix = column.unix_unit().filter(|(_, unit_s)| clock.period * unit_s <= 10.0);
+    let unix = column.unix_unit().filter(|unit| clock.period * unit.seconds <= 10.0);
     // Spreadsheets count days from 1900. As seconds, such steps would be beyond any rate.
     let is_days = clock.period < 1.0 / MAX_RATE_HZ
         && column.values.iter().any(|day| (36_526.0..73_050.0).contains(day));
     let likely = if is_days { Some(86_400.0) } else { (clock.period < 0.1001).then_some(1.0) };
-    named_unit_s(column).or(unix.map(|(_, unit_s)| unit_s)).or(likely)
+    column.named_time_unit().or(unix).map(|unit| unit.seconds).or(likely)
 }
 
-fn named_unit_s(column: &Column) -> Option<f64> {
-    let mut words = words(&column.channel.name);
-    words.push(column.channel.unit.to_lowercase());
-    let is_named = |spellings: &[&str]| words.iter().any(|word| spellings.contains(&word.as_str()));
-    UNIT_WORDS.iter().find(|(spellings, _)| is_named(spellings)).map(|&(_, unit_s)| unit_s)
+fn is_named_time(column: &Column) -> bool {
+    column.channel.role == Role::Time || column.is_time_of_day()
 }

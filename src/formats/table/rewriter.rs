@@ -1,8 +1,8 @@
 //! Writes a table back as it was read, but for the cells whose value has changed and any appended channels.
 
 use super::dialect::Dialect;
-use super::encoding::Charset;
-use super::layout::{Layout, Slot};
+use super::layout::{Layout, Schema, Slot};
+use super::row_index::{rows, section_of};
 use super::values::{label_cell, push_number};
 use crate::failure::Result;
 use crate::stream::{Block, Output, Sink};
@@ -13,48 +13,96 @@ const LEAST_CHANGE: f64 = 1e-14;
 
 pub struct Rewriter {
     output: Output,
-    charset: Charset,
-    dialect: Dialect,
-    columns_read: usize,
-    columns_written: usize,
+    layout: Layout,
+    tracks: Vec<Track>,
     text: Vec<u8>,
 }
 
 impl Rewriter {
-    pub fn create(mut output: Output, layout: &Layout, track: &Track) -> Result<Self> {
-        let Layout { charset, dialect, header, .. } = layout;
-        let columns_read = layout.track.channels.len();
-        let mut text = Vec::from(if charset.has_byte_order_mark { "\u{feff}" } else { "" });
+    pub fn create(output: Output, layout: &Layout, tracks: &[Track]) -> Result<Self> {
+        let text = Vec::from(if layout.charset.has_byte_order_mark { "\u{feff}" } else { "" });
+        let mut rewriter = Self { output, layout: layout.clone(), tracks: tracks.to_vec(), text };
+        rewriter.push_header(0, &layout.header);
+        layout.charset.write(&rewriter.text, &mut rewriter.output)?;
+        Ok(rewriter)
+    }
+
+    fn push_header(&mut self, section: usize, header: &[u8]) {
+        let Layout { charset, dialect, sections, schemas, .. } = &self.layout;
         let mut copied = 0;
-        for &(offset, slot) in &layout.slots {
-            text.extend_from_slice(&header[copied..offset]);
-            for channel in &track.channels[columns_read..] {
-                text.extend_from_slice(
+        for &(offset, slot) in &sections[section].slots {
+            self.text.extend_from_slice(&header[copied..offset]);
+            for channel in
+                sections[section].schema.iter().flat_map(|&schema| appended(&schemas[schema], &self.tracks))
+            {
+                self.text.extend_from_slice(
                     &charset.encode_like(header, &entry(slot, channel, dialect.delimiter)),
                 );
             }
             copied = offset;
         }
-        text.extend_from_slice(&header[copied..]);
-        charset.write(&text, &mut output)?;
-        Ok(Self {
-            output,
-            charset: *charset,
-            dialect: *dialect,
-            columns_read,
-            columns_written: track.channels.len(),
-            text,
-        })
+        self.text.extend_from_slice(&header[copied..]);
     }
 
-    #[inline]
-    fn push_cell(&mut self, value: f64) {
-        let Dialect { delimiter, decimal_mark } = self.dialect;
-        let needs_quotes = decimal_mark == delimiter && self.text.last() != Some(&b'"');
-        self.text.extend(needs_quotes.then_some(b'"'));
-        push_number(&mut self.text, value, decimal_mark);
-        self.text.extend(needs_quotes.then_some(b'"'));
+    fn push_rows(&mut self, schema: usize, block: &Block) {
+        let (schema, dialect, read, text) =
+            (&self.layout.schemas[schema], self.layout.dialect, &block.extras.bytes, &mut self.text);
+        let prefix = |channel: &Channel| match &schema.labels {
+            Some(labels) => [&labels.separator, channel.name.as_bytes(), b":"].concat(),
+            None => vec![dialect.delimiter],
+        };
+        let prefixes: Vec<Vec<u8>> = appended(schema, &self.tracks).map(prefix).collect();
+        let frames_of = |track: usize| block.tracks[track].chunks_exact(self.tracks[track].channels.len());
+        let mut frames: Vec<_> = schema.groups.iter().map(|group| frames_of(group.track)).collect();
+        let (mut copied, mut added) = (0, Vec::new());
+        for row in rows(&block.extras, schema) {
+            added.clear();
+            for (index, (group, frames)) in schema.groups.iter().zip(&mut frames).enumerate() {
+                let Some(frame) = row.has_frame(index).then(|| frames.next()).flatten() else {
+                    added.resize(
+                        added.len() + self.tracks[group.track].channels.len() - group.columns.len(),
+                        None,
+                    );
+                    continue;
+                };
+                let cells =
+                    row.originals[group.columns.clone()].iter().zip(&row.cells()[group.columns.clone()]);
+                for (&value, (&original, &[start, end])) in frame.iter().zip(cells) {
+                    if !is_unchanged(value, original) {
+                        text.extend_from_slice(&read[copied..start]);
+                        push_cell(text, value, dialect);
+                        copied = end;
+                    }
+                }
+                added.extend(frame[group.columns.len()..].iter().copied().map(Some));
+            }
+            if let Some((end, missing)) = row.end().filter(|_| !added.is_empty()) {
+                text.extend_from_slice(&read[copied..end]);
+                text.extend(std::iter::repeat_n(dialect.delimiter, missing));
+                copied = end;
+                for (prefix, value) in prefixes.iter().zip(&added) {
+                    text.extend_from_slice(prefix);
+                    if let Some(value) = *value {
+                        push_cell(text, value, dialect);
+                    }
+                }
+            }
+        }
+        text.extend_from_slice(&read[copied..]);
     }
+}
+
+/// The channels that the stages have added to the tracks of `schema`.
+fn appended<'a>(schema: &'a Schema, tracks: &'a [Track]) -> impl Iterator<Item = &'a Channel> {
+    schema.groups.iter().flat_map(|group| &tracks[group.track].channels[group.columns.len()..])
+}
+
+#[inline]
+fn push_cell(text: &mut Vec<u8>, value: f64, Dialect { delimiter, decimal_mark }: Dialect) {
+    let needs_quotes = decimal_mark == delimiter && text.last() != Some(&b'"');
+    text.extend(needs_quotes.then_some(b'"'));
+    push_number(text, value, decimal_mark);
+    text.extend(needs_quotes.then_some(b'"'));
 }
 
 /// What a list in the header gains for an appended channel.
@@ -75,31 +123,15 @@ fn is_unchanged(value: f64, original: f64) -> bool {
 
 impl Sink for Rewriter {
     fn write(&mut self, block: &Block) -> Result<()> {
-        let (read, width) = (&block.extras.bytes, self.columns_read);
-        let frames = block.tracks[0].chunks_exact(self.columns_written);
-        let originals = block.extras.originals.chunks_exact(width);
-        let mut copied = 0;
         self.text.clear();
-        for ((frame, originals), offsets) in
-            frames.zip(originals).zip(block.extras.offsets.chunks_exact(2 * width + 1))
+        match section_of(&block.extras)
+            .map(|(section, is_header)| (section, is_header, self.layout.sections[section].schema))
         {
-            for ((&value, &original), &[start, end]) in frame.iter().zip(originals).zip(offsets.as_chunks().0)
-            {
-                if !is_unchanged(value, original) {
-                    self.text.extend_from_slice(&read[copied..start]);
-                    self.push_cell(value);
-                    copied = end;
-                }
-            }
-            for &value in &frame[width..] {
-                self.text.extend_from_slice(&read[copied..offsets[2 * width]]);
-                copied = offsets[2 * width];
-                self.text.push(self.dialect.delimiter);
-                self.push_cell(value);
-            }
+            Some((section, true, _)) => self.push_header(section, &block.extras.bytes),
+            Some((_, false, Some(schema))) => self.push_rows(schema, block),
+            _ => self.text.extend_from_slice(&block.extras.bytes),
         }
-        self.text.extend_from_slice(&read[copied..]);
-        self.charset.write(&self.text, &mut self.output)
+        self.layout.charset.write(&self.text, &mut self.output)
     }
 
     fn finish(self: Box<Self>) -> Result<()> {

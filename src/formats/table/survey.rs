@@ -1,22 +1,23 @@
-//! Looks at the first rows, and puts together what the other modules find in them.
+//! Finds a table's dialect and sections, and from them its layout and tracks.
 
 use std::time::{Duration, Instant};
 
-use super::cells::{Cell, count_lines, filled_width, next_line};
-use super::columns::{Column, doubts, recognise_by_values};
+use super::boundaries::section_starts;
+use super::cells::{count_lines, next_line};
 use super::dialect::Dialect;
-use super::encoding::{Charset, Feed};
-use super::exports::{listed_columns, stated_rates_hz};
-use super::header::{Header, unit_in};
-use super::layout::{Layout, Slot};
-use super::lines::Lines;
-use super::rate::Rate;
-use super::rows::too_long;
-use super::values::label_of;
+use super::encoding::Feed;
+use super::faults::too_long;
+use super::labelled::Labels;
+use super::layout::{Layout, Schema, Section};
+use super::section::{Findings, Sample};
 use super::{MAX_ROW_BYTES, SURVEY_BYTES, TableOptions};
 use crate::failure::{Failure, Result};
-use crate::track::{Channel, MAX_CHANNELS, Role, Track};
+use crate::track::{MAX_CHANNELS, Track};
 
+/// A later section with other columns needs so many rows to be samples, and not a summary.
+const LEAST_SECTION_ROWS: usize = 16;
+/// Sections whose rates are this close, relatively, are takes of one recording.
+const SAME_RATE: f64 = 0.01;
 /// How long the first lines of a pipe are held back while more keep coming, to learn the columns from.
 const FIRST_LOOK: Duration = Duration::from_millis(500);
 /// How long they are held back while the rate is still in doubt.
@@ -25,6 +26,7 @@ const LONGEST_LOOK: Duration = Duration::from_secs(5);
 /// A layout, and what the user should hear of how it was found.
 pub struct Survey {
     pub layout: Layout,
+    pub tracks: Vec<Track>,
     /// Whether more rows would hardly change it.
     is_settled: bool,
     pub notes: Vec<String>,
@@ -74,129 +76,147 @@ fn no_rows(feed: &Feed) -> Failure {
 impl Survey {
     /// Looks at the whole lines that have arrived. The result is `None` if there is no row of samples yet.
     fn of(feed: &Feed, rate_hz: Option<f64>, options: &TableOptions) -> Result<Option<Self>> {
-        let text = whole_lines(feed);
+        let text = whole_lines_of(&feed.text, feed.has_ended);
+        if let Some((labels, start)) = Labels::detect(text).filter(|_| options.delimiter.is_none()) {
+            let mut survey = Self::new(feed, Dialect { delimiter: b',', decimal_mark: b'.' });
+            survey.add(0, Sample::labelled(text, labels, start, feed.charset).examine(rate_hz, None)?, "");
+            survey.layout.header = text[..start].to_vec();
+            return Ok(Some(survey));
+        }
         let Some(dialect) = Dialect::detect(text, feed.input.name(), options)? else { return Ok(None) };
-        let lines = Lines::new(text, dialect);
-        let Some(header) = lines.header(options.header_lines) else { return Ok(None) };
-        if header.width > MAX_CHANNELS {
-            return Err(Failure::bad_data(format!(
-                "{} columns are more than the limit of {MAX_CHANNELS}: each channel must be a column, and each sample a row",
-                header.width
-            )));
+        let mut starts = section_starts(feed.preview()?, dialect.delimiter)?;
+        let stated_header =
+            options.header_lines.and_then(|count| (0..count).try_fold(0, |at, _| next_line(text, at)));
+        starts.retain(|&start| start > stated_header.unwrap_or(0) as u64);
+        let first = &text[..starts.first().map_or(text.len(), |&end| text.len().min(end as usize))];
+        let Some(sample) = Sample::delimited(first, dialect, feed.charset, options.header_lines)? else {
+            return Ok(None);
+        };
+        // Among several sections, the user's rate is for those that state none.
+        let findings =
+            if starts.is_empty() { sample.examine(rate_hz, None) } else { sample.examine(None, rate_hz) }?;
+        let mut survey = Self::new(feed, dialect);
+        survey.layout.header = text[..findings.header_bytes].to_vec();
+        survey.add(0, findings, "");
+        if !starts.is_empty() {
+            survey.add_later_sections(feed.preview()?, &starts, rate_hz)?;
         }
-        let above = &text[..lines.starts[header.first_row]];
-        let (mut columns, slots) = named_columns(above, &header, feed.charset);
-        for row in (header.first_row..lines.starts.len()).map(|line| lines.cells(line)) {
-            if (filled_width(&row)..=row.len()).contains(&header.width) {
-                columns
-                    .iter_mut()
-                    .zip(row)
-                    .for_each(|(column, cell)| column.push(cell.of(text), dialect.decimal_mark));
-            }
-        }
-        let by_name: Vec<Role> = columns.iter().map(|column| column.channel.role).collect();
-        columns.iter_mut().for_each(Column::recognise_text_and_events);
+        Ok(Some(survey))
+    }
 
-        let header_hz = stated_rates_hz(&feed.charset.decode(above), dialect.decimal_mark);
-        let rate = Rate::settle(rate_hz, &header_hz, &columns).map_err(|failure| {
-            // Time that is not written as plain numbers is the likelier cause.
-            columns.iter().find_map(Column::misspelling).map_or(failure, Failure::bad_data)
-        })?;
-        let clock_column = columns.iter().position(Column::is_time_of_day);
-        let time_column = rate.column.filter(|&index| !columns[index].is_time_of_day());
-        if let Some(index) = time_column {
-            (columns[index].channel.role, columns[index].is_open) = (Role::Time, false);
-        }
-        recognise_by_values(&mut columns, rate.hz);
-
-        let mut notes = vec![format!("{} Hz, from {}", rate.hz, rate.origin)];
-        notes.extend(note_on_roles(&columns, &by_name));
-        let mut warnings = Vec::from_iter(rate.warning);
-        warnings.extend(doubts(&columns, rate.hz));
-        warnings.extend(header.misfit_names.filter(|_| slots.is_empty()).map(|count| {
-            format!(
-                "the line above the samples has {count} cells, not {}, so the columns have no names",
-                header.width
-            )
-        }));
-        if header.names.iter().flatten().any(|cell| feed.charset.is_guessed_for(cell.of(above))) {
-            warnings.push(
-                "the names are not UTF-8 and are read as Windows-1252: --encoding names another".into(),
-            );
-        }
-
-        let rows = columns[0].values.len();
-        let worded = columns.iter().filter(|column| column.has_words());
-        let worded_labels = worded.map(|column| column.channel.label()).collect();
-        let channels: Vec<Channel> = columns.into_iter().map(|column| column.channel).collect();
-        // A greeting like `Found 8 channels` reads as a row until real ones follow.
-        let may_be_greeting = rows < 4 && slots.is_empty() && channels.iter().any(|c| c.role == Role::Text);
-        let is_settled = !may_be_greeting && rate.uncertainty.is_none_or(|share| rows >= 32 && share < 1e-3);
-        let track = Track { rate_hz: rate.hz, channels, frames: None };
+    fn new(feed: &Feed, dialect: Dialect) -> Self {
         let layout = Layout {
             charset: feed.charset,
             dialect,
-            header: above.to_vec(),
-            slots,
-            track,
-            time_column,
-            clock_column,
-            worded_labels,
+            header: Vec::new(),
+            sections: Vec::new(),
+            schemas: Vec::new(),
+            worded_labels: Vec::new(),
         };
-        Ok(Some(Self { layout, is_settled, notes, warnings }))
+        Self { layout, tracks: Vec::new(), is_settled: true, notes: Vec::new(), warnings: Vec::new() }
+    }
+
+    fn add_later_sections(&mut self, mut feed: Feed, starts: &[u64], rate_hz: Option<f64>) -> Result<()> {
+        // Where the feed's text begins, how much of that has been passed, and in how many lines.
+        let (mut offset, mut passed, mut lines) = (0, 0, 0);
+        for (index, &start) in starts.iter().enumerate() {
+            let length = starts.get(index + 1).map_or(u64::MAX, |end| end - start).min(SURVEY_BYTES as u64);
+            loop {
+                let until = feed.text.len().min((start - offset) as usize);
+                let after_return = passed > 0 && feed.text[passed - 1] == b'\r';
+                lines += count_lines(&feed.text[passed..until], after_return);
+                passed = until;
+                if offset + feed.text.len() as u64 >= start + length || feed.has_ended {
+                    break;
+                }
+                let dropped = passed.saturating_sub(1);
+                feed.text.drain(..dropped);
+                (offset, passed) = (offset + dropped as u64, passed - dropped);
+                feed.fill()?;
+            }
+            let text = &feed.text[passed..feed.text.len().min(passed + length as usize)];
+            let place = format!("the section at line {}", lines + 1);
+            if let Err(failure) =
+                self.add_later_section(start, whole_lines_of(text, feed.has_ended), rate_hz, &place)
+            {
+                self.warnings.push(format!(
+                    "{place} is not filtered, and only the input's own format keeps it: {failure}"
+                ));
+                self.layout.sections.push(Section {
+                    start,
+                    header_bytes: 0,
+                    slots: Vec::new(),
+                    schema: None,
+                });
+            }
+        }
+        Ok(())
+    }
+
+    fn add_later_section(
+        &mut self,
+        start: u64,
+        text: &[u8],
+        rate_hz: Option<f64>,
+        place: &str,
+    ) -> Result<()> {
+        let sample = Sample::delimited(text, self.layout.dialect, self.layout.charset, None)?;
+        let sample = sample.ok_or_else(|| Failure::bad_data("it has no rows of numbers"))?;
+        let schemas = self.layout.schemas.iter().enumerate();
+        let alike: Vec<(usize, &Schema)> =
+            schemas.filter(|(_, schema)| sample.has_columns_of(schema)).collect();
+        if alike.is_empty() && sample.rows() < LEAST_SECTION_ROWS {
+            return Err(Failure::bad_data("it has only a few rows"));
+        }
+        let earlier_hz = |schema: &Schema| self.tracks[schema.groups[0].track].rate_hz;
+        let findings =
+            sample.examine(None, alike.last().map(|(_, schema)| earlier_hz(schema)).or(rate_hz))?;
+        let channels = self.tracks.iter().chain(&findings.tracks).map(|track| track.channels.len());
+        match alike
+            .iter()
+            .find(|(_, schema)| (earlier_hz(schema) / findings.tracks[0].rate_hz - 1.0).abs() < SAME_RATE)
+        {
+            Some(&(schema, _)) => {
+                let Findings { header_bytes, slots, .. } = findings;
+                self.layout.sections.push(Section { start, header_bytes, slots, schema: Some(schema) });
+            }
+            None if channels.sum::<usize>() > MAX_CHANNELS => {
+                return Err(Failure::bad_data(format!(
+                    "the sections have over {MAX_CHANNELS} columns together"
+                )));
+            }
+            None => self.add(start, findings, &format!("{place}: ")),
+        }
+        Ok(())
+    }
+
+    /// Adds a section with columns of its own. What is said of it begins with `prefix`.
+    fn add(&mut self, start: u64, findings: Findings, prefix: &str) {
+        let Findings { header_bytes, slots, mut schema, mut tracks, .. } = findings;
+        let channels: usize = self.tracks.iter().map(|track| track.channels.len()).sum();
+        tracks
+            .iter_mut()
+            .flat_map(|track| &mut track.channels)
+            .for_each(|channel| channel.number += channels);
+        schema.groups.iter_mut().for_each(|group| group.track += self.tracks.len());
+        self.tracks.append(&mut tracks);
+        self.layout.sections.push(Section {
+            start,
+            header_bytes,
+            slots,
+            schema: Some(self.layout.schemas.len()),
+        });
+        self.layout.schemas.push(schema);
+        self.layout.worded_labels.extend(findings.worded_labels);
+        self.is_settled &= findings.is_settled;
+        self.notes.extend(findings.notes.iter().map(|note| format!("{prefix}{note}")));
+        self.warnings.extend(findings.warnings.iter().map(|warning| format!("{prefix}{warning}")));
     }
 }
 
-/// The text that has arrived, less a last line that is still arriving, or may be cut off and has others above it.
-fn whole_lines(feed: &Feed) -> &[u8] {
-    let text = &feed.text[..];
+/// `text`, less a last line that is still arriving, or may be cut off and has others above it.
+fn whole_lines_of(text: &[u8], has_ended: bool) -> &[u8] {
     let whole = &text[..memchr::memrchr2(b'\n', b'\r', text).map_or(0, |last| last + 1)];
     let has_many_lines = (0..64).try_fold(0, |start, _| next_line(whole, start)).is_some();
-    if feed.has_ended && !has_many_lines { text } else { whole }
-}
-
-/// Columns with their names and units but no values yet, and the places in the header that list them.
-fn named_columns(above: &[u8], header: &Header, charset: Charset) -> (Vec<Column>, Vec<(usize, Slot)>) {
-    let labels = |row: &Option<Vec<Cell>>| -> Vec<String> {
-        row.iter().flatten().map(|cell| label_of(&charset.decode(cell.of(above)))).collect()
-    };
-    let slot = |row: &Option<Vec<Cell>>, slot| Some((row.as_ref()?.get(header.width - 1)?.outer_end(), slot));
-    let (names, units, slots) =
-        match listed_columns(above).filter(|listed| listed.columns.len() == header.width) {
-            Some(listed) => {
-                let slot = if listed.is_json { Slot::JsonNames } else { Slot::TabbedNames };
-                (listed.columns, Vec::new(), vec![(listed.end, slot)])
-            }
-            None => {
-                let slots = [slot(&header.names, Slot::Names), slot(&header.units, Slot::Units)];
-                let names = labels(&header.names).into_iter().map(|name| (name, None)).collect();
-                (names, labels(&header.units), slots.into_iter().flatten().collect())
-            }
-        };
-    let column = |index: usize| {
-        let (name, role) = names.get(index).cloned().unwrap_or_default();
-        let bracketed = name.rfind(['(', '[']).map(|open| &name[open..]);
-        let unit =
-            units.get(index).map(String::as_str).or(bracketed).and_then(unit_in).unwrap_or("").to_owned();
-        Column::new(Channel { name, unit, ..Channel::signal(index + 1) }, role)
-    };
-    ((0..header.width).map(column).collect(), slots)
-}
-
-/// Lists the columns whose role came from their values.
-fn note_on_roles(columns: &[Column], by_name: &[Role]) -> Option<String> {
-    let found = columns.iter().zip(by_name).filter(|(column, role)| column.channel.role != **role);
-    let found: Vec<String> = found
-        .map(|(Column { channel, .. }, _)| {
-            let role = match channel.role {
-                Role::Signal => "a signal",
-                Role::Time => "time",
-                Role::Counter => "a counter",
-                Role::Marker => "a marker",
-                Role::Text => "text",
-            };
-            format!("column {} is {role}", channel.number)
-        })
-        .collect();
-    (!found.is_empty()).then(|| format!("by their values, {}", found.join(", ")))
+    if has_ended && !has_many_lines { text } else { whole }
 }

@@ -6,7 +6,7 @@ use proptest::test_runner::RngSeed;
 use super::TableSource;
 use crate::failure::Result;
 use crate::formats::InputOptions;
-use crate::stream::{Block, Input, Output, Source};
+use crate::stream::{Block, Input, Output, Source, WithoutGapFrames};
 use crate::track::{Role, Track};
 
 /// The track, the samples, and what the matching sink makes of them unchanged.
@@ -15,7 +15,8 @@ fn read(content: &[u8], rate_hz: Option<f64>) -> Result<(Track, Vec<f64>, Vec<u8
     let (from, to) = (folder.path().join("in"), folder.path().join("out"));
     std::fs::write(&from, content).unwrap();
     let mut source = TableSource::open(Input::open(&from)?, &InputOptions { rate_hz, ..Default::default() })?;
-    let mut sink = source.matching_sink(Output::direct(&to)?, source.tracks())?;
+    let sink = source.matching_sink(Output::direct(&to)?, source.tracks())?;
+    let mut sink = WithoutGapFrames::around(sink, source.tracks());
     let (mut block, mut samples) = (Block::default(), Vec::new());
     while source.read(&mut block)? {
         samples.extend(&block.tracks[0]);
@@ -108,7 +109,7 @@ fn a_ramp_a_step_or_a_quiet_channel_is_still_a_signal() {
     assert_eq!(shape(&table("", |n| n.to_string()), Some(100.0)).1, "s");
     assert_eq!(shape(&table("", |n| format!("{},{}", f64::from(n) / 100.0, n / 150)), None).1, "ts");
     assert_eq!(shape(&table("", |n| format!("0,{},~", 0.37 * f64::from(n))), Some(100.0)).1, "sss");
-    assert_eq!(shape(&table("ramp,T7,eeg\n", |n| format!("{n},{n},~")), Some(100.0)).1, "sss");
+    assert_eq!(shape(&table("ramp,T7,eeg\n", |n| format!("{n},{},~", 3 * n)), Some(100.0)).1, "sss");
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! The content of one cell, read and written without allocating.
 
+use super::cells::is_spreadsheet_error;
+
 /// What people and programs write for a missing value, beside `NaN` and nothing at all.
 const GAPS: [&str; 7] = ["na", "n/a", "#n/a", "null", "none", "<na>", "missing"];
 
@@ -11,10 +13,21 @@ pub fn number(cell: &[u8], decimal_mark: u8) -> Option<f64> {
     Some(if value.is_finite() { value } else { f64::NAN })
 }
 
+/// Whether a cell is a mark that a recorder writes for a sample it does not have, such as `!`, `.` or `ovf`.
+pub fn is_placeholder(cell: &[u8]) -> bool {
+    let is_mark = cell.len() <= 3 && cell != b"---" && cell.iter().all(|byte| b"!.?-*".contains(byte));
+    let is_printed_nan =
+        [&b"ovf"[..], b"-nan(ind)", b"1.#QNAN", b"-1.#IND"].iter().any(|text| cell.starts_with(text));
+    !cell.is_empty() && (is_mark || is_printed_nan || is_spreadsheet_error(cell) && cell != b"#N/A")
+}
+
 /// Gaps, decimal commas, padding within quotes and the typographic minus.
 fn respelt_number(cell: &[u8], decimal_mark: u8) -> Option<f64> {
     let cell = cell.trim_ascii();
-    if cell.is_empty() || GAPS.iter().any(|gap| gap.as_bytes().eq_ignore_ascii_case(cell)) {
+    if cell.is_empty()
+        || is_placeholder(cell)
+        || GAPS.iter().any(|gap| gap.as_bytes().eq_ignore_ascii_case(cell))
+    {
         return Some(f64::NAN);
     }
     let (sign, digits) = cell.strip_prefix("\u{2212}".as_bytes()).map_or((1.0, cell), |rest| (-1.0, rest));
@@ -43,6 +56,14 @@ pub fn number_with_either_mark(cell: &[u8], decimal_mark: u8) -> Option<f64> {
 /// Whether a cell holds a finite number, with either decimal mark, or a time of day.
 pub fn is_datum(cell: &[u8]) -> bool {
     b".,".iter().any(|&mark| number(cell, mark).is_some_and(f64::is_finite)) || time_of_day(cell).is_some()
+}
+
+/// Whether a cell is a number, a space and a unit, like `0.5 ms`.
+pub fn is_quantity(cell: &[u8]) -> bool {
+    let space = cell.iter().position(|&byte| byte == b' ');
+    space.is_some_and(|at| {
+        is_datum(&cell[..at]) && !cell[at + 1..].iter().any(|byte| byte.is_ascii_digit() || *byte == b' ')
+    })
 }
 
 /// Whether text was probably meant as a number, like `1,234.5` or `(12)`, and is not a date or a version.
@@ -131,7 +152,7 @@ mod tests {
     fn a_number_has_only_the_tables_own_decimal_mark() {
         assert_eq!(number(b"-1,5e2", b','), Some(-150.0));
         assert_eq!(number("\u{2212}2.5".as_bytes(), b'.'), Some(-2.5));
-        for (text, mark) in [("1,5", b'.'), ("1.500", b','), ("1,", b','), ("12 uV", b'.'), ("-", b'.')] {
+        for (text, mark) in [("1,5", b'.'), ("1.500", b','), ("1,", b','), ("12 uV", b'.'), ("-x", b'.')] {
             assert_eq!(number(text.as_bytes(), mark), None, "{text}");
         }
     }

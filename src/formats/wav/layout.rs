@@ -1,11 +1,14 @@
 //! The `fmt ` chunk.
 
 use super::number;
+use crate::formats::coding::Coding;
 use crate::stream::SampleType;
 use crate::track::MAX_CHANNELS;
 
 const PCM: u16 = 1;
 const FLOAT: u16 = 3;
+const A_LAW: u16 = 6;
+const MU_LAW: u16 = 7;
 const EXTENSIBLE: u16 = 0xfffe;
 /// What follows the format tag in the GUID of an ordinary extensible file.
 const STANDARD_GUID: [u8; 14] = [0, 0, 0, 0, 0x10, 0, 0x80, 0, 0, 0xaa, 0, 0x38, 0x9b, 0x71];
@@ -46,7 +49,9 @@ impl Layout {
         self.channels * self.sample_type.bytes()
     }
 
-    pub fn parse(body: &[u8]) -> Result<Self, String> {
+    /// The layout in which the samples would be written, and how they are stored. For 24 bits in 4 bytes that is
+    /// [`Coding::Low24`], although only the samples can show whether they lie low or high.
+    pub fn parse(body: &[u8]) -> Result<(Self, Coding), String> {
         let field = |offset, count| number(body, offset, count) as usize;
         let extensible = body.starts_with(&EXTENSIBLE.to_le_bytes());
         if body.len() < if extensible { 40 } else { 16 } {
@@ -56,17 +61,21 @@ impl Layout {
         if !(1..=MAX_CHANNELS).contains(&channels) {
             return Err(format!("it has {channels} channels: there must be 1 to {MAX_CHANNELS}"));
         }
-        let sample_type = match (field(if extensible { 24 } else { 0 }, 2) as u16, bits) {
-            (PCM, _) => SampleType::integer(bits),
-            (FLOAT, 32) => Some(SampleType::F32),
-            (FLOAT, 64) => Some(SampleType::F64),
+        let (width, valid_bits) = (frame_bytes / channels, if extensible { field(18, 2) } else { bits });
+        let coding = match (field(if extensible { 24 } else { 0 }, 2) as u16, bits) {
+            (PCM, 24 | 32) if (valid_bits, width) == (24, 4) => Some(Coding::Low24),
+            (PCM, _) => SampleType::integer(bits).map(Coding::Linear),
+            (FLOAT, 32) => Some(Coding::Linear(SampleType::F32)),
+            (FLOAT, 64) => Some(Coding::Linear(SampleType::F64)),
+            (A_LAW, _) => Some(Coding::ALaw),
+            (MU_LAW, _) => Some(Coding::MuLaw),
             _ => None,
         };
-        let sample_type = sample_type.ok_or(
-            "its samples are not 8 to 32-bit integers or 32 or 64-bit floats: \
+        let coding = coding.ok_or(
+            "its samples are not 8 to 32-bit integers, 32 or 64-bit floats, mu-law or A-law: \
              convert it first, as with `sox IN -e float OUT.wav`",
         )?;
-        if frame_bytes != channels * sample_type.bytes() {
+        if frame_bytes != channels * coding.bytes() {
             return Err(format!(
                 "its header is damaged: {channels} channels of {bits} bits do not make frames of {frame_bytes} bytes"
             ));
@@ -75,7 +84,10 @@ impl Layout {
             speaker_mask: field(20, 4) as u32,
             guid: std::array::from_fn(|i| body[26 + i]),
         });
-        Ok(Self { sample_type, channels, rate_hz: field(4, 4) as u32, extension })
+        Ok((
+            Self { sample_type: coding.sample_type(), channels, rate_hz: field(4, 4) as u32, extension },
+            coding,
+        ))
     }
 
     pub fn to_bytes(self) -> Vec<u8> {

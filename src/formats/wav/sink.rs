@@ -33,7 +33,7 @@ impl WavSink {
                 Header { layout: original.layout.changed(sample_type, channels), ..original.clone() }
             }
             None => {
-                let layout = Layout::new(sample_type, channels, whole_rate(track.rate_hz, output.name()));
+                let layout = Layout::new(sample_type, channels, output.whole_rate(track.rate_hz));
                 Header { layout, rf64: false, metadata: Vec::new() }
             }
         };
@@ -117,14 +117,6 @@ impl Header {
         bytes.extend(short(data_bytes.filter(|_| long.is_none())));
         bytes
     }
-}
-
-fn whole_rate(rate_hz: f64, name: &str) -> u32 {
-    let whole = rate_hz.round().max(1.0);
-    if (whole / rate_hz - 1.0).abs() > 1e-9 {
-        tracing::warn!("WAV holds only whole rates, so {name} says {whole} Hz for {rate_hz:.4} Hz");
-    }
-    whole as u32
 }
 
 #[cfg(test)]

@@ -1,9 +1,10 @@
 //! Reads a WAV file from start to end, without seeking.
 
-use super::{Header, Layout, NO_SIZE, WavSink, number, push_chunk};
+use super::{Header, Layout, NO_SIZE, number, push_chunk};
 use crate::failure::Result;
+use crate::formats::coding::Coding;
 use crate::formats::{InputOptions, RawSource};
-use crate::stream::{Block, Format, Input, Output, SampleType, Sink, Source};
+use crate::stream::{Block, Format, Input, SampleType, Source};
 use crate::track::Track;
 
 /// The most that is kept of the chunks on either side of the samples.
@@ -22,11 +23,14 @@ pub struct WavSource {
 
 impl WavSource {
     pub fn open(mut input: Input, options: &InputOptions) -> Result<Self> {
-        let (header, data_bytes) = read_header(&mut input)?;
-        let Layout { sample_type, channels, rate_hz, .. } = header.layout;
+        let (mut header, mut coding, data_bytes) = read_header(&mut input)?;
+        if coding == Coding::Low24 && !lie_low(&mut input, data_bytes)? {
+            (coding, header.layout.sample_type) = (Coding::Linear(SampleType::S32), SampleType::S32);
+        }
+        let Layout { channels, rate_hz, .. } = header.layout;
         let mut track = Track::plain(rate_hz.into(), channels);
         options.settle(input.name(), std::slice::from_mut(&mut track))?;
-        let samples = RawSource::limited(input, sample_type, track, data_bytes);
+        let samples = RawSource::limited(input, coding, track, data_bytes);
         Ok(Self { samples, header, data_bytes, ended: false })
     }
 }
@@ -65,15 +69,27 @@ impl Source for WavSource {
     fn native_header(&self) -> Option<&dyn std::any::Any> {
         Some(&self.header)
     }
-
-    fn matching_sink(&self, output: Output, tracks: &[Track]) -> Result<Box<dyn Sink>> {
-        let sample_type = self.header.layout.sample_type;
-        Ok(Box::new(WavSink::create(output, &tracks[0], sample_type, Some(&self.header))?))
-    }
 }
 
-/// Reads up to the first sample, and returns the size of the samples if it is known.
-fn read_header(input: &mut Input) -> Result<(Header, Option<u64>)> {
+/// Whether the 24 bits of each sample are in the low three of its four bytes, as arecord puts them, and not in the
+/// high three, as the format says. Then the low byte is used, and the high one only repeats the sign or is zero.
+fn lie_low(input: &mut Input, data_bytes: Option<u64>) -> Result<bool> {
+    const STEP_BYTES: usize = 16 << 10;
+    const MOST_BYTES: u64 = 16 << 20;
+    let end = data_bytes.unwrap_or(u64::MAX).min(MOST_BYTES) as usize;
+    for start in (0..end).step_by(STEP_BYTES) {
+        let seen = input.peek(|seen| seen.len() >= end.min(start + STEP_BYTES))?;
+        let words = seen.get(start..seen.len().min(end)).unwrap_or_default().as_chunks::<4>().0;
+        if words.iter().any(|&word| word != [0; 4]) {
+            let is_low = |&[_, _, high, top]: &[u8; 4]| top == 0 || top == 0xff && high >= 0x80;
+            return Ok(words.iter().all(is_low) && words.iter().any(|word| word[0] != 0));
+        }
+    }
+    Ok(false)
+}
+
+/// Reads up to the first sample. Also returns how the samples are stored, and their size if it is known.
+fn read_header(input: &mut Input) -> Result<(Header, Coding, Option<u64>)> {
     let mut bytes = Vec::new();
     input.read_up_to(12, &mut bytes)?;
     if bytes.starts_with(b"RIFX") {
@@ -89,7 +105,8 @@ fn read_header(input: &mut Input) -> Result<(Header, Option<u64>)> {
         input.skip(CHUNK_HEAD_BYTES)?;
         match &id {
             b"data" => {
-                let layout = layout.ok_or_else(|| input.bad("it has no `fmt` chunk before its samples"))?;
+                let (layout, coding) =
+                    layout.ok_or_else(|| input.bad("it has no `fmt` chunk before its samples"))?;
                 let data_bytes = match long_size {
                     Some(long) if size == u64::from(NO_SIZE) => {
                         Some(long).filter(|&long| long < i64::MAX as u64)
@@ -102,7 +119,7 @@ fn read_header(input: &mut Input) -> Result<(Header, Option<u64>)> {
                     && more_follows
                     && peek_chunk(input)?.is_some_and(|(_, size)| size < riff_bytes);
                 let data_bytes = data_bytes.filter(|&size| size > 0 || is_empty);
-                return Ok((Header { layout, rf64, metadata }, data_bytes));
+                return Ok((Header { layout, rf64, metadata }, coding, data_bytes));
             }
             b"fmt " | b"ds64" => {
                 input.read_up_to(size.min(40), &mut bytes)?;

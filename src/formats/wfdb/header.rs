@@ -1,5 +1,6 @@
 //! The header file of a record, as PhysioNet's header(5) describes it.
 
+use super::packing::Packing;
 use crate::track::MAX_CHANNELS;
 
 const DEFAULT_RATE_HZ: f64 = 250.0;
@@ -12,15 +13,22 @@ const MAX_FRAME_SAMPLES: usize = 1 << 16;
 pub struct Header {
     pub frame_rate_hz: f64,
     pub frames: Option<u64>,
+    /// When it began, in seconds after midnight, and in which year, month and day.
+    pub start_s: Option<f64>,
+    pub date: Option<[u32; 3]>,
+    /// A record has either signals, or segments with their names and lengths.
     pub signals: Vec<Signal>,
+    pub segments: Vec<(String, u64)>,
 }
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Signal {
     pub file: String,
     pub packing: Packing,
     /// In each frame.
     pub samples: usize,
+    /// How many frames late its samples are stored.
+    pub skew: u64,
     /// Bytes before the first sample of the file.
     pub prolog: u64,
     /// Counts for each unit.
@@ -28,17 +36,11 @@ pub struct Signal {
     /// The count of a physical zero.
     pub baseline: f64,
     pub unit: String,
+    /// The count from which a format of differences starts.
+    pub first_count: i32,
     /// The sum of all its counts, in 16 bits.
     pub checksum: Option<i16>,
     pub name: String,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Packing {
-    /// Format 16.
-    Words,
-    /// Format 212: two 12-bit samples in three bytes.
-    Pairs,
 }
 
 impl Header {
@@ -47,13 +49,20 @@ impl Header {
         let lines = text.split(['\n', '\r']).map(str::trim).zip(1..);
         let mut lines = lines.filter(|(line, _)| !line.is_empty() && !line.starts_with('#'));
         let (line, number) = lines.next().ok_or("it has no record line")?;
-        let (mut header, count) =
+        let (mut header, count, has_segments) =
             Self::parse_record(line).map_err(|what| format!("line {number}: {what}"))?;
         for (line, number) in lines.take(count) {
-            header.signals.push(Signal::parse(line).map_err(|what| format!("line {number}: {what}"))?);
+            let parsed = if has_segments {
+                parse_segment(line).map(|segment| header.segments.push(segment))
+            } else {
+                Signal::parse(line).map(|signal| header.signals.push(signal))
+            };
+            parsed.map_err(|what| format!("line {number}: {what}"))?;
         }
-        if header.signals.len() < count {
-            return Err(format!("it announces {count} signals, but describes {}", header.signals.len()));
+        let (described, parts) =
+            (header.signals.len() + header.segments.len(), if has_segments { "segments" } else { "signals" });
+        if described < count {
+            return Err(format!("it announces {count} {parts}, but describes {described}"));
         }
         if header.signals.iter().map(|signal| signal.samples).sum::<usize>() > MAX_FRAME_SAMPLES {
             return Err(format!("a frame has more than {MAX_FRAME_SAMPLES} samples, which is the limit"));
@@ -61,30 +70,59 @@ impl Header {
         Ok(header)
     }
 
-    /// `name signals [rate[/counter] [frames ...]]`
-    fn parse_record(line: &str) -> Result<(Self, usize), String> {
+    /// `name[/segments] signals [rate[/counter] [frames [time [date]]]]`. Also returns how many lines follow, and
+    /// whether they are segments.
+    fn parse_record(line: &str) -> Result<(Self, usize, bool), String> {
         let mut words = line.split_whitespace();
-        if words.next().is_some_and(|name| name.contains('/')) {
-            return Err("the record has several segments: name the header of one segment".into());
-        }
+        let segments =
+            optional::<usize>(words.next().and_then(|name| split(name, '/').1), "the number of segments")?;
         let count = number(words.next().unwrap_or(""), "the number of signals")?;
         if !(1..=MAX_CHANNELS).contains(&count) {
             return Err(format!("{count} signals: there must be 1 to {MAX_CHANNELS}"));
         }
         let frame_rate_hz = optional(words.next().map(|word| split(word, '/').0), "the rate")?;
         let frames = optional(words.next(), "the length")?.filter(|&frames| frames > 0);
-        Ok((
-            Self { frame_rate_hz: frame_rate_hz.unwrap_or(DEFAULT_RATE_HZ), frames, signals: Vec::new() },
-            count,
-        ))
+        let header = Self {
+            frame_rate_hz: frame_rate_hz.unwrap_or(DEFAULT_RATE_HZ),
+            frames,
+            start_s: words.next().and_then(time_of_day_s),
+            date: words.next().and_then(date),
+            signals: Vec::new(),
+            segments: Vec::new(),
+        };
+        Ok((header, segments.unwrap_or(count), segments.is_some()))
     }
+}
+
+/// `name frames`
+fn parse_segment(line: &str) -> Result<(String, u64), String> {
+    let mut words = line.split_whitespace();
+    let name = words
+        .next()
+        .filter(|name| !name.contains('/'))
+        .ok_or("a segment must be named without a folder, and lie beside its record")?;
+    Ok((name.to_owned(), number(words.next().unwrap_or(""), "the length")?))
+}
+
+/// `[[hours:]minutes:]seconds`
+fn time_of_day_s(word: &str) -> Option<f64> {
+    let seconds =
+        word.split(':').try_fold(0.0, |total, part| Some(total * 60.0 + part.parse::<f64>().ok()?))?;
+    (0.0..86_400.0).contains(&seconds).then_some(seconds)
+}
+
+/// `day/month/year`. Records without a date have zeros.
+fn date(word: &str) -> Option<[u32; 3]> {
+    let parts: Vec<u32> = word.split('/').map(|part| part.parse().ok()).collect::<Option<_>>()?;
+    let [day @ 1..=31, month @ 1..=12, year @ 1000..=9999] = parts[..] else { return None };
+    Some([year, month, day])
 }
 
 impl Signal {
     /// `file format[xsamples][:skew][+prolog] [gain[(baseline)][/unit] [bits [zero [first [sum [block [name]]]]]]]`
     fn parse(line: &str) -> Result<Self, String> {
         let mut rest = line;
-        let [file, format, gain, _bits, zero, _first, checksum, _block] = std::array::from_fn(|_| {
+        let [file, format, gain, _bits, zero, first, checksum, _block] = std::array::from_fn(|_| {
             let (word, after) = rest.split_once(char::is_whitespace).unwrap_or((rest, ""));
             rest = after.trim_start();
             Some(word).filter(|word| !word.is_empty())
@@ -94,16 +132,8 @@ impl Signal {
         let (format, prolog) = split(format.unwrap_or(""), '+');
         let (format, skew) = split(format, ':');
         let (format, samples) = split(format, 'x');
-        let packing = match number(format, "the format")? {
-            16u32 => Packing::Words,
-            212 => Packing::Pairs,
-            other => {
-                return Err(format!("format {other} is not read, only 16 and 212: convert it with `xform`"));
-            }
-        };
-        if optional::<u64>(skew, "the skew")?.is_some_and(|skew| skew != 0) {
-            return Err("a skewed signal is not read: take the skew out with `xform`".into());
-        }
+        let packing =
+            Packing::numbered(number(format, "the format")?).ok_or(format!("WFDB has no format {format}"))?;
         let samples = optional::<u16>(samples, "the number of samples in a frame")?.unwrap_or(1).max(1);
         let (gain, unit) = split(gain.unwrap_or("0"), '/');
         let (gain, baseline) = split(gain, '(');
@@ -118,6 +148,9 @@ impl Signal {
             file: file.to_owned(),
             packing,
             samples: samples.into(),
+            skew: optional(skew, "the skew")?.unwrap_or(0),
+            first_count: optional::<f64>(first.or(zero), "the first value").ok().flatten().unwrap_or(0.0)
+                as i32,
             prolog: optional(prolog, "the byte offset")?.unwrap_or(0),
             gain,
             baseline: baseline.unwrap_or(0) as f64,

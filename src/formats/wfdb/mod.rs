@@ -1,19 +1,28 @@
-//! WFDB records in formats 16 and 212, as PhysioNet has them. By hand, so as to stream a record in constant
-//! memory and to bound what a header can ask for.
+//! WFDB records, as PhysioNet has them. By hand, so as to stream a record in constant memory and to bound what a
+//! header can ask for.
 
+mod annotations;
 mod header;
+mod packing;
+mod segment;
 
 use std::path::{Path, PathBuf};
 
-use crate::failure::Result;
-use crate::formats::InputOptions;
-use crate::stream::extension_of;
+use super::InputOptions;
+use super::metadata::Metadata;
+use crate::failure::{Failure, Result};
 use crate::stream::roles::role_of;
-use crate::stream::{BLOCK_SAMPLES, Block, Format, Input, Source};
+use crate::stream::{BLOCK_SAMPLES, Block, Format, Input, Source, extension_of, value_roles};
 use crate::track::{Channel, Track};
-use header::{Header, Packing, Signal};
+use header::{Header, Signal};
+use segment::{Segment, Target};
 
 const MAX_HEADER_BYTES: u64 = 1 << 20;
+const MAX_ANNOTATION_BYTES: u64 = 64 << 20;
+/// The extensions of annotation files. The first that a record has is read.
+const ANNOTATORS: [&str; 4] = ["atr", "qrs", "apn", "ann"];
+/// The name of a segment that is stored nowhere.
+const ABSENT: &str = "~";
 
 /// The header of the record that `path` stands for: by its header, signal or annotation file, or by its name.
 pub fn header_of(path: &Path) -> Option<PathBuf> {
@@ -28,43 +37,50 @@ pub fn header_of(path: &Path) -> Option<PathBuf> {
 
 /// One track for each number of samples in a frame.
 pub struct WfdbSource {
-    name: String,
+    path: PathBuf,
+    header: Header,
+    /// The record's signals, which its first segment describes if it has several, and where each goes.
+    signals: Vec<Signal>,
+    targets: Vec<Target>,
     tracks: Vec<Track>,
-    files: Vec<SignalFile>,
-    claimed_frames: Option<u64>,
+    /// For each track, its samples in a frame.
+    multiples: Vec<usize>,
+    metadata: Metadata,
+    segment: Option<Segment>,
+    next_segment: usize,
     frames_read: u64,
-    /// Even, so that a block ends between two pairs of format 212.
-    block_frames: usize,
-    ended: bool,
-    bytes: Vec<u8>,
-}
-
-/// A file in which one or more signals are interleaved.
-struct SignalFile {
-    input: Input,
-    packing: Packing,
-    frame_samples: usize,
-    lanes: Vec<Lane>,
-    counts: Vec<i16>,
-}
-
-struct Lane {
-    signal: Signal,
-    track: usize,
-    /// Among the channels of its track.
-    place: usize,
-    sum: i16,
 }
 
 impl WfdbSource {
     pub fn open(path: &Path, options: &InputOptions) -> Result<Self> {
-        let (mut input, mut bytes) = (Input::open(path)?, Vec::new());
-        input.read_up_to(MAX_HEADER_BYTES, &mut bytes)?;
-        let header = Header::parse(&encoding_rs::UTF_8.decode(&bytes).0).map_err(|what| input.bad(what))?;
-        let frame_samples: usize = header.signals.iter().map(|signal| signal.samples).sum();
-        let mut multiples: Vec<usize> = Vec::new();
-        let (mut tracks, mut files) = (Vec::new(), Vec::<SignalFile>::new());
-        for (signal, number) in header.signals.into_iter().zip(1..) {
+        let (mut source, name) = (Self::new(path)?, path.display().to_string());
+        options.settle(&name, &mut source.tracks)?;
+        value_roles::assign(&name, &mut source.tracks, || Self::new(path));
+        if let Some(path) =
+            ANNOTATORS.iter().map(|annotator| path.with_extension(annotator)).find(|path| path.is_file())
+        {
+            let mut bytes = Vec::new();
+            Input::open(&path)?.read_up_to(MAX_ANNOTATION_BYTES, &mut bytes)?;
+            source.metadata.annotations =
+                annotations::parse(&bytes, source.tracks[0].rate_hz / source.multiples[0] as f64);
+        }
+        Ok(source)
+    }
+
+    fn new(path: &Path) -> Result<Self> {
+        let header = read_header(path)?;
+        let signals = match header.segments.iter().find(|(name, _)| name != ABSENT) {
+            Some((name, _)) => read_header(&segment_path(path, name))?.signals,
+            None => header.signals.clone(),
+        };
+        if signals.is_empty() {
+            return Err(Failure::bad_data(format!(
+                "{}: none of its segments describes its signals",
+                path.display()
+            )));
+        }
+        let (mut tracks, mut multiples, mut targets) = (Vec::new(), Vec::new(), Vec::new());
+        for (signal, number) in signals.iter().zip(1..) {
             let track =
                 multiples.iter().position(|&samples| samples == signal.samples).unwrap_or_else(|| {
                     multiples.push(signal.samples);
@@ -73,52 +89,67 @@ impl WfdbSource {
                 });
             let (name, unit, channels) =
                 (signal.name.clone(), signal.unit.clone(), &mut tracks[track].channels);
-            let lane = Lane { signal, track, place: channels.len(), sum: 0 };
+            targets.push((track, channels.len()));
             channels.push(Channel { role: role_of(&name), name, unit, ..Channel::signal(number) });
-            match files.iter_mut().find(|file| file.lanes[0].signal.file == lane.signal.file) {
-                Some(file) if file.packing != lane.signal.packing => {
-                    return Err(input.bad(format_args!("it gives {} two formats", lane.signal.file)));
-                }
-                Some(file) => {
-                    file.frame_samples += lane.signal.samples;
-                    file.lanes.push(lane);
-                }
-                None => files.push(SignalFile::open(&path.with_file_name(&lane.signal.file), lane)?),
-            }
         }
-        let present = files.iter().map(SignalFile::frames_left).min().flatten();
-        let frames = present.map(|frames| frames.min(header.frames.unwrap_or(frames)));
-        for (track, samples) in tracks.iter_mut().zip(multiples) {
-            track.frames = frames.map(|frames| frames * samples as u64);
-        }
-        options.settle(input.name(), &mut tracks)?;
-        Ok(Self {
-            name: input.name().to_owned(),
+        let metadata = Metadata { start_s: header.start_s, date: header.date, annotations: Vec::new() };
+        let path = path.to_owned();
+        let mut source = Self {
+            path,
+            header,
+            signals,
+            targets,
             tracks,
-            files,
-            claimed_frames: header.frames,
+            multiples,
+            metadata,
+            segment: None,
+            next_segment: 0,
             frames_read: 0,
-            block_frames: BLOCK_SAMPLES.div_ceil(frame_samples).next_multiple_of(2),
-            ended: false,
-            bytes,
-        })
+        };
+        if source.header.segments.is_empty() {
+            let segment =
+                Segment::open(&source.path, &source.header, &source.targets, source.frame_samples())?;
+            for (track, &multiple) in source.tracks.iter_mut().zip(&source.multiples) {
+                track.frames =
+                    segment.frames.checked_mul(multiple as u64).filter(|&frames| frames < u64::MAX);
+            }
+            source.segment = Some(segment);
+        }
+        Ok(source)
     }
 
-    fn warn_of_damage(&self) {
-        let (name, read) = (&self.name, self.frames_read);
-        let Some(claimed) = self.claimed_frames else { return };
-        if read < claimed {
-            return tracing::warn!(
-                "{name} is truncated: it holds {read} frames of {claimed}, which are kept"
-            );
+    fn frame_samples(&self) -> usize {
+        self.signals.iter().map(|signal| signal.samples).sum()
+    }
+
+    /// A first segment of no length lists all signals, of which the others have some, by name. Otherwise each has
+    /// all of them, in order.
+    fn open_segment(&self, name: &str, frames: u64) -> Result<Segment> {
+        if name == ABSENT || frames == 0 {
+            return Segment::absent(&self.path.to_string_lossy(), frames, self.frame_samples());
         }
-        for Lane { signal, track, place, sum } in self.files.iter().flat_map(|file| &file.lanes) {
-            // Programs that compute no checksum write 0.
-            if signal.checksum.is_some_and(|checksum| checksum != 0 && checksum != *sum) {
-                let label = self.tracks[*track].channels[*place].label();
-                tracing::warn!("{name}: the checksum of {label} is wrong, so {} may be damaged", signal.file);
-            }
-        }
+        let path = segment_path(&self.path, name);
+        let header = Header { frames: Some(frames), ..read_header(&path)? };
+        let mut unused: Vec<usize> = (0..self.signals.len()).collect();
+        let target = |signal: &Signal| {
+            let is_by_name = self.header.segments[0].1 == 0;
+            let found =
+                unused.iter().position(|&index| !is_by_name || self.signals[index].name == signal.name);
+            let is_alike = |listed: &Signal| {
+                listed.samples == signal.samples && listed.unit.eq_ignore_ascii_case(&signal.unit)
+            };
+            let index =
+                found.map(|found| unused.remove(found)).filter(|&index| is_alike(&self.signals[index]));
+            index.map(|index| self.targets[index]).ok_or_else(|| {
+                Failure::bad_data(format!(
+                    "{}: the record has no signal `{}` of this rate and unit: filter its segments one by one",
+                    path.display(),
+                    signal.name
+                ))
+            })
+        };
+        let targets: Vec<Target> = header.signals.iter().map(target).collect::<Result<_>>()?;
+        Segment::open(&path, &header, &targets, self.frame_samples())
     }
 }
 
@@ -128,101 +159,45 @@ impl Source for WfdbSource {
     }
 
     fn read(&mut self, block: &mut Block) -> Result<bool> {
-        if self.ended {
-            return Ok(false);
+        block.clear(self.tracks.len());
+        let most = BLOCK_SAMPLES.div_ceil(self.frame_samples());
+        loop {
+            if let Some(segment) = &mut self.segment {
+                let frames = segment.read(most, &self.tracks, &self.multiples, block)?;
+                self.frames_read += frames as u64;
+                if frames > 0 {
+                    return Ok(true);
+                }
+                segment.warn_of_damage(&self.tracks);
+                block.after_break |= segment.is_truncated();
+                self.segment = None;
+            }
+            let Some((name, frames)) = self.header.segments.get(self.next_segment) else { return Ok(false) };
+            self.segment = Some(self.open_segment(name, *frames)?);
+            self.next_segment += 1;
         }
-        let left = self.claimed_frames.map_or(u64::MAX, |claimed| claimed - self.frames_read);
-        let mut frames = left.min(self.block_frames as u64) as usize;
-        for file in &mut self.files {
-            frames = file.read(frames, &mut self.bytes)?;
-        }
-        block.tracks.resize_with(self.tracks.len(), Vec::new);
-        for file in &mut self.files {
-            file.convert(frames, &self.tracks, block);
-        }
-        self.frames_read += frames as u64;
-        self.ended = frames < self.block_frames;
-        if self.ended {
-            self.warn_of_damage();
-        }
-        Ok(frames > 0)
     }
 
     fn progress(&self) -> Option<f64> {
-        self.files[0].input.progress()
+        let frames = self.header.frames.or(self.segment.as_ref().map(|segment| segment.frames))?;
+        Some((self.frames_read as f64 / frames.max(1) as f64).min(1.0))
     }
 
     fn format(&self) -> Option<Format> {
         Some(Format::Wfdb)
     }
+
+    fn native_header(&self) -> Option<&dyn std::any::Any> {
+        Some(&self.metadata)
+    }
 }
 
-impl SignalFile {
-    fn open(path: &Path, lane: Lane) -> Result<Self> {
-        let mut input = Input::open(path)?;
-        if input.length().is_none() {
-            return Err(input.bad("a signal file must be an ordinary file"));
-        }
-        input.skip(lane.signal.prolog)?;
-        let Signal { packing, samples, .. } = lane.signal;
-        Ok(Self { input, packing, frame_samples: samples, lanes: vec![lane], counts: Vec::new() })
-    }
+fn read_header(path: &Path) -> Result<Header> {
+    let (mut input, mut bytes) = (Input::open(path)?, Vec::new());
+    input.read_up_to(MAX_HEADER_BYTES, &mut bytes)?;
+    Header::parse(&encoding_rs::UTF_8.decode(&bytes).0).map_err(|what| input.bad(what))
+}
 
-    fn sample_bits(&self) -> usize {
-        match self.packing {
-            Packing::Words => 16,
-            Packing::Pairs => 12,
-        }
-    }
-
-    fn frames_left(&self) -> Option<u64> {
-        self.input.remaining().map(|bytes| bytes * 8 / (self.sample_bits() * self.frame_samples) as u64)
-    }
-
-    /// Reads up to `frames` into `counts`, and returns how many there were.
-    fn read(&mut self, frames: usize, bytes: &mut Vec<u8>) -> Result<usize> {
-        let frame_bits = self.sample_bits() * self.frame_samples;
-        self.input.read_up_to((frames * frame_bits).div_ceil(8) as u64, bytes)?;
-        let frames = bytes.len() * 8 / frame_bits;
-        self.counts.clear();
-        match self.packing {
-            Packing::Words => {
-                self.counts.extend(bytes.as_chunks().0.iter().map(|&word| i16::from_le_bytes(word)))
-            }
-            Packing::Pairs => {
-                bytes.resize(bytes.len().next_multiple_of(3), 0);
-                // The middle byte has the top four bits of both, those of the first sample in its low half.
-                let widen = |low, high: u8| i16::from_le_bytes([low, high]) << 4 >> 4;
-                let pairs = bytes.as_chunks().0.iter();
-                self.counts.extend(
-                    pairs.flat_map(|&[first, tops, second]| [widen(first, tops), widen(second, tops >> 4)]),
-                );
-            }
-        }
-        Ok(frames)
-    }
-
-    /// Puts the first `frames` of `counts` into `block`, in physical units.
-    fn convert(&mut self, frames: usize, tracks: &[Track], block: &mut Block) {
-        let invalid = i16::MIN >> (16 - self.sample_bits());
-        let mut start = 0;
-        for Lane { signal, track, place, sum } in &mut self.lanes {
-            let channels = tracks[*track].channels.len();
-            let out = &mut block.tracks[*track];
-            out.resize(frames * signal.samples * channels, 0.0);
-            let counts = self
-                .counts
-                .chunks_exact(self.frame_samples)
-                .flat_map(|frame| &frame[start..][..signal.samples]);
-            for (frame, &count) in out.chunks_exact_mut(channels).zip(counts) {
-                *sum = sum.wrapping_add(count);
-                frame[*place] = if count == invalid {
-                    f64::NAN
-                } else {
-                    (f64::from(count) - signal.baseline) / signal.gain
-                };
-            }
-            start += signal.samples;
-        }
-    }
+fn segment_path(record: &Path, name: &str) -> PathBuf {
+    record.with_file_name(format!("{name}.hea"))
 }

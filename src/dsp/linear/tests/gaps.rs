@@ -41,6 +41,19 @@ fn a_jump_across_a_long_gap_is_not_taken_for_a_slope() {
 }
 
 #[test]
+fn a_slope_reads_the_same_after_a_gap_of_any_length() {
+    let ramp: Vec<f64> = (0..900).map(|n| 40.0 - 0.25 * f64::from(n)).collect();
+    for gap_frames in [1, 2, 3, 10, 500] {
+        let mut input = ramp.clone();
+        input[300..300 + gap_frames].fill(f64::NAN);
+        for mut filter in every_layout(&[ladder_derivative(8.0)], 1) {
+            let after = &filtered(&mut filter, &input)[300 + gap_frames..];
+            assert!(largest_difference(after, &vec![-2.0; after.len()]) < 1e-9, "a gap of {gap_frames}");
+        }
+    }
+}
+
+#[test]
 fn a_channel_that_begins_with_a_gap_starts_steady_on_its_first_number() {
     let input = [[f64::NAN; 20], [60_000.0; 20]].concat();
     assert_eq!(mono(&notch(0.3, 0.01), &input)[20..], [60_000.0; 20]);

@@ -19,24 +19,24 @@ const NEW_FILE_MODE: u32 = 0o666;
 /// The hidden names now in use.
 static HIDDEN: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
-pub struct Draft {
+pub struct AtomicFile {
     target: PathBuf,
     hidden: Option<PathBuf>,
 }
 
-impl Draft {
+impl AtomicFile {
     pub fn create(path: &Path) -> io::Result<(File, Self)> {
         // Through a symbolic link, replace the file and keep the link.
         let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-        let mut draft = Self { target, hidden: None };
-        let file = draft.create_nameless().or_else(|_| draft.create_hidden())?;
-        if let Ok(existing) = draft.target.metadata() {
+        let mut atomic = Self { target, hidden: None };
+        let file = atomic.create_nameless().or_else(|_| atomic.create_hidden())?;
+        if let Ok(existing) = atomic.target.metadata() {
             // A rename would not respect a read-only file.
-            rustix::fs::access(&draft.target, Access::WRITE_OK)?;
+            rustix::fs::access(&atomic.target, Access::WRITE_OK)?;
             // FAT has no permissions to keep.
             file.set_permissions(existing.permissions()).ok();
         }
-        Ok((file, draft))
+        Ok((file, atomic))
     }
 
     pub fn folder(&self) -> &Path {
@@ -76,7 +76,7 @@ impl Draft {
     }
 }
 
-impl Drop for Draft {
+impl Drop for AtomicFile {
     fn drop(&mut self) {
         if let Some(hidden) = &self.hidden {
             std::fs::remove_file(hidden).ok();
@@ -86,7 +86,7 @@ impl Drop for Draft {
 }
 
 /// From now on, SIGINT and SIGTERM remove every unfinished file before they end the process.
-pub fn discard_drafts_on_signal() -> io::Result<()> {
+pub fn discard_unfinished_on_signal() -> io::Result<()> {
     let mut signals = signal_hook::iterator::Signals::new([SIGINT, SIGTERM])?;
     let watch = move || {
         if let Some(signal) = signals.forever().next() {
@@ -120,17 +120,17 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_hidden_draft_is_published_or_leaves_nothing() {
+    fn a_hidden_file_is_published_or_leaves_nothing() {
         let folder = tempfile::tempdir().unwrap();
         let names = || folder.path().read_dir().unwrap().map(|e| e.unwrap().file_name()).collect::<Vec<_>>();
         let start = || {
-            let mut draft = Draft { target: folder.path().join("out"), hidden: None };
-            (draft.create_hidden().unwrap(), draft)
+            let mut atomic = AtomicFile { target: folder.path().join("out"), hidden: None };
+            (atomic.create_hidden().unwrap(), atomic)
         };
         drop(start());
         assert!(names().is_empty());
-        let (file, draft) = start();
-        draft.publish(&file).unwrap();
+        let (file, atomic) = start();
+        atomic.publish(&file).unwrap();
         assert_eq!(names(), ["out"]);
     }
 }
