@@ -2,7 +2,7 @@
 
 use super::Design;
 use crate::dsp::Pipeline;
-use crate::dsp::switch::{StageFacts, Switch, SwitchControl, WarmPipeline};
+use crate::dsp::switch::{StageInfo, Switch, SwitchControl, WarmPipeline};
 use crate::spec::{ErrorKind, SpecError};
 
 impl Design {
@@ -26,9 +26,9 @@ impl Design {
     /// Prepares `pipeline`, which this design made, for a switch.
     pub(crate) fn switchable(&self, pipeline: Pipeline) -> Box<WarmPipeline> {
         let stages = self.spec.stages.iter().zip(&self.stages);
-        let facts =
-            stages.map(|(spec, designed)| StageFacts::new(&format!("{:?}", spec.kind), designed.sections()));
-        WarmPipeline::new(pipeline, facts.collect())
+        let info =
+            stages.map(|(spec, designed)| StageInfo::new(&format!("{:?}", spec.kind), designed.sections()));
+        WarmPipeline::new(pipeline, info.collect())
     }
 }
 

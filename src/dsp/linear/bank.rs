@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::layout::{Layout, Place, Slot};
-use super::pass::{Input, Join, Pass};
-use super::{abreast, sweep};
-use crate::dsp::simd::{Aligned, Sink, Source};
+use super::layout::{Buffer, LaneLayout, StateSlot};
+use super::pass::{Join, Pass, PassInput};
+use super::{channel_parallel, sweep};
+use crate::dsp::simd::{Aligned, Column, ColumnMut};
 
 /// Samples that a pass holds between tiles: half of a level-1 cache.
 const SCRATCH_SAMPLES: usize = 2048;
@@ -13,13 +13,13 @@ const SCRATCH_SAMPLES: usize = 2048;
 /// What the filter takes off each channel before the lattices, and puts back after them. Each has a vector's
 /// worth to spare at its end.
 #[derive(Clone, Debug)]
-pub struct Levels {
+pub struct Offsets {
     pub input: Vec<f64>,
     pub output: Vec<f64>,
 }
 
 /// Interleaved frames to filter.
-pub struct Run<'a> {
+pub struct Frames<'a> {
     /// None if the output holds the input.
     pub input: Option<&'a [f64]>,
     pub output: &'a mut [f64],
@@ -29,7 +29,7 @@ pub struct Run<'a> {
 /// Channels in groups of the layout's width, of which the last may be short.
 #[derive(Clone, Debug)]
 pub struct Bank {
-    layout: Layout,
+    layout: LaneLayout,
     channels: Range<usize>,
     /// The samples in a frame.
     stride: usize,
@@ -38,7 +38,7 @@ pub struct Bank {
 }
 
 impl Bank {
-    pub fn new(layout: Layout, channels: Range<usize>, stride: usize) -> Self {
+    pub fn new(layout: LaneLayout, channels: Range<usize>, stride: usize) -> Self {
         let states = Aligned::zeros(channels.len().div_ceil(layout.width) * layout.state_len);
         Self { layout, channels, stride, states, scratch: Aligned::zeros(SCRATCH_SAMPLES) }
     }
@@ -58,15 +58,15 @@ impl Bank {
     }
 
     /// Filters all its channels in a run.
-    pub fn process_all(&mut self, run: &mut Run, levels: &Levels) {
-        self.split(self.layout.abreast * self.layout.width)
-            .for_each(|group| self.process(group, run, levels));
+    pub fn process_all(&mut self, run: &mut Frames, offsets: &Offsets) {
+        self.split(self.layout.groups_per_pass * self.layout.width)
+            .for_each(|group| self.process(group, run, offsets));
     }
 
-    /// Filters the channels of one group, or of groups that go abreast.
-    pub fn process(&mut self, group: Range<usize>, run: &mut Run, levels: &Levels) {
-        const NO_OFFSETS: &[f64] = &[0.0; abreast::MOST_CHANNELS];
-        let (Layout { set, width, .. }, stride) = (&self.layout, self.stride);
+    /// Filters the channels of one group, or of the groups that share a pass.
+    pub fn process(&mut self, group: Range<usize>, run: &mut Frames, offsets: &Offsets) {
+        const NO_OFFSETS: &[f64] = &[0.0; channel_parallel::MOST_CHANNELS];
+        let (LaneLayout { set, width, .. }, stride) = (&self.layout, self.stride);
         let (start, row) = (self.state_start(group.start), group.len().max(*width));
         // A lone tile needs no scratch.
         let most_frames = if self.layout.tiles.len() == 1 {
@@ -74,20 +74,22 @@ impl Bank {
         } else {
             sweep::whole_sweeps(SCRATCH_SAMPLES / row)
         };
-        let scratch = Sink::new(&mut self.scratch, row, row);
+        let scratch = ColumnMut::new(&mut self.scratch, row, row);
         let mut done = 0;
         while done < run.frames {
             let first = done * stride + group.start;
-            let block = Sink::new(&mut run.output[first..], stride, group.len());
-            let input = run.input.map_or(block.source(), |input| Source::new(&input[first..], stride));
-            let read = |place| match place {
-                Place::Input => Input { column: input, offsets: &levels.input[group.start..] },
-                Place::Block | Place::Output => Input { column: block.source(), offsets: NO_OFFSETS },
-                Place::Scratch => Input { column: scratch.source(), offsets: NO_OFFSETS },
+            let block = ColumnMut::new(&mut run.output[first..], stride, group.len());
+            let input = run.input.map_or(block.as_column(), |input| Column::new(&input[first..], stride));
+            let read = |buffer| match buffer {
+                Buffer::Input => PassInput { column: input, offsets: &offsets.input[group.start..] },
+                Buffer::Block | Buffer::Output => {
+                    PassInput { column: block.as_column(), offsets: NO_OFFSETS }
+                }
+                Buffer::Scratch => PassInput { column: scratch.as_column(), offsets: NO_OFFSETS },
             };
             for tile in &self.layout.tiles {
                 let offsets =
-                    if tile.to == Place::Output { &levels.output[group.start..] } else { NO_OFFSETS };
+                    if tile.to == Buffer::Output { &offsets.output[group.start..] } else { NO_OFFSETS };
                 let mut pass = Pass {
                     coefficients: &tile.coefficients,
                     states: &mut self.states[start + tile.state_start..],
@@ -95,10 +97,10 @@ impl Bank {
                     channels: group.len(),
                     frames: most_frames.min(run.frames - done),
                     from: read(tile.from),
-                    to: if tile.to == Place::Scratch { scratch } else { block },
+                    to: if tile.to == Buffer::Scratch { scratch } else { block },
                     join: tile.join.map(|(gain, side)| Join {
                         gain,
-                        side: side.map(|side| (read(side.place), side.gain)),
+                        side: side.map(|side| (read(side.buffer), side.gain)),
                         offsets,
                     }),
                 };
@@ -117,7 +119,8 @@ impl Bank {
     /// The state of each section of one channel.
     pub fn states_of(&self, channel: usize) -> impl Iterator<Item = [f64; 2]> {
         let states = &self.states[self.state_start(channel)..];
-        let state = |&Slot { index, gain }| [gain * states[index], gain * states[index + self.layout.lanes]];
+        let state =
+            |&StateSlot { index, gain }| [gain * states[index], gain * states[index + self.layout.lanes]];
         self.layout.slots.iter().map(state)
     }
 

@@ -5,9 +5,9 @@
 
 use std::ops::Range;
 
-use super::bank::{Bank, Levels, Run};
+use super::bank::{Bank, Frames, Offsets};
 use super::circuit::Circuit;
-use super::gaps::{Feed, GapHistory, GapPolicy};
+use super::gaps::{GapHistory, GapPolicy, LatticeInput};
 use crate::dsp::simd::{MAX_LANES, sum_of_squares};
 
 /// A sample this large is treated like infinity, since the states, far larger still, could overflow.
@@ -15,7 +15,7 @@ const TOO_LARGE: f64 = 1e100;
 
 #[derive(Clone, Debug)]
 pub struct Channels {
-    levels: Levels,
+    offsets: Offsets,
     /// The last usable input of each channel, and its last output.
     last_inputs: Vec<f64>,
     last_outputs: Vec<f64>,
@@ -25,7 +25,7 @@ pub struct Channels {
     scratch: Vec<[f64; 2]>,
     gaps: Vec<GapHistory>,
     gap_policy: GapPolicy,
-    all_flowing: bool,
+    all_unbroken: bool,
     /// The number of the next frame.
     clock: u64,
     /// For each frame of a run, a bit for each channel of a group that is missing there.
@@ -35,14 +35,14 @@ pub struct Channels {
 impl Channels {
     pub fn new(circuit: &Circuit, count: usize, most_frames: usize) -> Self {
         Self {
-            levels: Levels { input: vec![0.0; count + MAX_LANES], output: vec![0.0; count + MAX_LANES] },
+            offsets: Offsets { input: vec![0.0; count + MAX_LANES], output: vec![0.0; count + MAX_LANES] },
             last_inputs: vec![0.0; count],
             last_outputs: vec![0.0; count],
             last_slopes: vec![0.0; count],
             scratch: vec![[0.0; 2]; circuit.sections.len()],
             gaps: vec![GapHistory::default(); count],
             gap_policy: GapPolicy::new(circuit),
-            all_flowing: false,
+            all_unbroken: false,
             clock: 0,
             missing: vec![0; most_frames],
         }
@@ -54,26 +54,26 @@ impl Channels {
 
     pub fn reset(&mut self) {
         self.gaps.fill(GapHistory::default());
-        self.all_flowing = false;
+        self.all_unbroken = false;
     }
 
     pub fn copy_from(&mut self, other: &Self) {
-        self.levels.input.copy_from_slice(&other.levels.input);
-        self.levels.output.copy_from_slice(&other.levels.output);
+        self.offsets.input.copy_from_slice(&other.offsets.input);
+        self.offsets.output.copy_from_slice(&other.offsets.output);
         self.last_inputs.copy_from_slice(&other.last_inputs);
         self.last_outputs.copy_from_slice(&other.last_outputs);
         self.last_slopes.copy_from_slice(&other.last_slopes);
         self.gaps.copy_from_slice(&other.gaps);
-        (self.all_flowing, self.clock) = (other.all_flowing, other.clock);
+        (self.all_unbroken, self.clock) = (other.all_unbroken, other.clock);
     }
 
     /// Filters a run of at least one frame.
-    pub fn process(&mut self, circuit: &Circuit, banks: &mut [Bank], mut run: Run) {
+    pub fn process(&mut self, circuit: &Circuit, banks: &mut [Bank], mut run: Frames) {
         let input = run.input.unwrap_or(run.output);
-        if self.all_flowing && surely_usable(input) {
+        if self.all_unbroken && surely_usable(input) {
             let last_frame = input.len() - self.count();
             self.last_inputs.copy_from_slice(&input[last_frame..]);
-            banks.iter_mut().for_each(|bank| bank.process_all(&mut run, &self.levels));
+            banks.iter_mut().for_each(|bank| bank.process_all(&mut run, &self.offsets));
             self.last_outputs.copy_from_slice(&run.output[last_frame..]);
         } else {
             if let Some(input) = run.input {
@@ -82,7 +82,7 @@ impl Channels {
             for bank in banks {
                 bank.groups().for_each(|group| self.process_with_gaps(circuit, bank, group, run.output));
             }
-            self.all_flowing = self.gaps.iter().all(GapHistory::is_flowing);
+            self.all_unbroken = self.gaps.iter().all(GapHistory::is_unbroken);
         }
         self.clock += run.frames as u64;
     }
@@ -105,13 +105,13 @@ impl Channels {
                 let index = frame * stride + channel;
                 let (sample, usable) = (run[index], run[index].abs() < TOO_LARGE);
                 match self.gaps[channel].record(self.gap_policy, self.clock + frame as u64, usable) {
-                    Feed::Sample => {}
-                    Feed::Restart => {
+                    LatticeInput::Sample => {}
+                    LatticeInput::Restart => {
                         self.catch_up(bank, group.clone(), run, &mut filtered, frame);
                         bank.clear_states(channel);
                         self.set_offset(circuit, channel, sample);
                     }
-                    Feed::Interpolate(missing) => {
+                    LatticeInput::Interpolate(missing) => {
                         self.catch_up(bank, group.clone(), run, &mut filtered, frame);
                         circuit.respond_to_ramp(missing, &mut self.scratch);
                         bank.add_to_states(
@@ -120,7 +120,7 @@ impl Channels {
                             &self.scratch,
                         );
                     }
-                    Feed::RestartOnSlope(missing) => {
+                    LatticeInput::RestartOnSlope(missing) => {
                         self.catch_up(bank, group.clone(), run, &mut filtered, frame);
                         // A slope that held before the gap and across it goes on, but a jump is not taken for one.
                         let before = self.last_slopes[channel];
@@ -131,18 +131,18 @@ impl Channels {
                         bank.add_to_states(channel, slope, &circuit.ramp_states);
                         self.set_offset(circuit, channel, sample);
                     }
-                    Feed::BeginHold => {
+                    LatticeInput::BeginHold => {
                         self.catch_up(bank, group.clone(), run, &mut filtered, frame);
                         run[index] = self.last_inputs[channel];
                         self.last_slopes[channel] = circuit
-                            .slope_of(run[index] - self.levels.input[channel], bank.states_of(channel));
+                            .slope_of(run[index] - self.offsets.input[channel], bank.states_of(channel));
                     }
-                    Feed::Hold => run[index] = self.last_inputs[channel],
-                    Feed::Coast => {
+                    LatticeInput::Hold => run[index] = self.last_inputs[channel],
+                    LatticeInput::Extrapolate => {
                         self.catch_up(bank, group.clone(), run, &mut filtered, frame);
-                        let output = self.last_outputs[channel] - self.levels.output[channel];
+                        let output = self.last_outputs[channel] - self.offsets.output[channel];
                         run[index] =
-                            circuit.input_for(output, bank.states_of(channel)) + self.levels.input[channel];
+                            circuit.input_for(output, bank.states_of(channel)) + self.offsets.input[channel];
                     }
                 }
                 if usable {
@@ -179,8 +179,8 @@ impl Channels {
         if *filtered < end {
             let stride = self.count();
             let mut rest =
-                Run { input: None, output: &mut run[*filtered * stride..], frames: end - *filtered };
-            bank.process(group.clone(), &mut rest, &self.levels);
+                Frames { input: None, output: &mut run[*filtered * stride..], frames: end - *filtered };
+            bank.process(group.clone(), &mut rest, &self.offsets);
             self.last_outputs[group.clone()].copy_from_slice(&run[(end - 1) * stride..][group]);
             *filtered = end;
         }
@@ -191,7 +191,7 @@ impl Channels {
     /// Otherwise one wild first sample would round away the signal for ever.
     pub fn follow_offsets(&mut self, circuit: &Circuit, bank: &mut Bank) {
         for channel in bank.channels() {
-            let (offset, sample) = (self.levels.input[channel], self.last_inputs[channel]);
+            let (offset, sample) = (self.offsets.input[channel], self.last_inputs[channel]);
             if sample.abs() < offset.abs() / 2.0 {
                 bank.add_to_states(channel, offset - sample, &circuit.steady_states);
                 self.set_offset(circuit, channel, sample);
@@ -202,7 +202,7 @@ impl Channels {
     fn set_offset(&mut self, circuit: &Circuit, channel: usize, offset: f64) {
         // A plain gain cannot ring, and is exact without one.
         if !circuit.is_gain() {
-            (self.levels.input[channel], self.levels.output[channel]) = (offset, offset * circuit.dc_gain);
+            (self.offsets.input[channel], self.offsets.output[channel]) = (offset, offset * circuit.dc_gain);
         }
     }
 }

@@ -8,9 +8,9 @@ use super::section::Section;
 pub struct GapPolicy {
     /// After a longer gap the state says nothing of the signal.
     longest_bridged_frames: u64,
-    /// A notch coasts only after this many unbroken frames. Coasting feeds its last output back, and gaps in
+    /// A notch extrapolates only after this many unbroken frames. That feeds its last output back, and gaps in
     /// time with the hum would otherwise add energy faster than the frames between them take it out.
-    frames_before_coasting: u64,
+    frames_before_extrapolating: u64,
     /// Whether the signal is taken to run straight across a gap. If it were held, it would then step, and a
     /// derivative would overshoot.
     interpolates: bool,
@@ -27,7 +27,7 @@ pub struct GapHistory {
 
 /// What the lattices are given for one sample.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Feed {
+pub enum LatticeInput {
     Sample,
     /// The sample, once they have been put in its steady state.
     Restart,
@@ -41,7 +41,7 @@ pub enum Feed {
     Hold,
     /// Whatever keeps the output steady: in a notch, the hum carried on in phase, so that it need not be
     /// found again.
-    Coast,
+    Extrapolate,
 }
 
 impl GapPolicy {
@@ -52,7 +52,7 @@ impl GapPolicy {
             let longest_bridged_frames = (memory_frames as u64).max(2 * circuit.sections.len() as u64);
             return Self {
                 longest_bridged_frames,
-                frames_before_coasting: u64::MAX,
+                frames_before_extrapolating: u64::MAX,
                 interpolates: !circuit.is_gain(),
             };
         }
@@ -61,7 +61,7 @@ impl GapPolicy {
         Self {
             // Hum that is well inside a notch keeps in phase with it for many time constants.
             longest_bridged_frames: (8.0 * memory_frames) as u64,
-            frames_before_coasting: (periods * longest(Section::period_frames)) as u64,
+            frames_before_extrapolating: (periods * longest(Section::period_frames)) as u64,
             interpolates: false,
         }
     }
@@ -69,32 +69,32 @@ impl GapPolicy {
 
 impl GapHistory {
     /// Whether the channel has started and is not in a gap, so that a usable sample needs no record.
-    pub fn is_flowing(&self) -> bool {
+    pub fn is_unbroken(&self) -> bool {
         self.resumed_at.is_some() && self.missing_since.is_none()
     }
 
-    pub fn record(&mut self, policy: GapPolicy, frame: u64, usable: bool) -> Feed {
+    pub fn record(&mut self, policy: GapPolicy, frame: u64, usable: bool) -> LatticeInput {
         match (self.resumed_at, self.missing_since, usable) {
-            (Some(_), None, true) => Feed::Sample,
+            (Some(_), None, true) => LatticeInput::Sample,
             (_, since, true) => {
                 *self = Self { resumed_at: Some(frame), missing_since: None };
                 match since.map(|since| (frame - since, frame - since <= policy.longest_bridged_frames)) {
-                    Some((frames, true)) if policy.interpolates => Feed::Interpolate(frames),
-                    Some((frames, false)) if policy.interpolates => Feed::RestartOnSlope(frames),
-                    Some((_, true)) => Feed::Sample,
-                    _ => Feed::Restart,
+                    Some((frames, true)) if policy.interpolates => LatticeInput::Interpolate(frames),
+                    Some((frames, false)) if policy.interpolates => LatticeInput::RestartOnSlope(frames),
+                    Some((_, true)) => LatticeInput::Sample,
+                    _ => LatticeInput::Restart,
                 }
             }
-            (None, _, false) => Feed::Hold,
+            (None, _, false) => LatticeInput::Hold,
             (Some(resumed), _, false) => {
                 let since = *self.missing_since.get_or_insert(frame);
-                let settled = since - resumed >= policy.frames_before_coasting;
+                let settled = since - resumed >= policy.frames_before_extrapolating;
                 if settled && frame - since < policy.longest_bridged_frames {
-                    Feed::Coast
+                    LatticeInput::Extrapolate
                 } else if policy.interpolates && since == frame {
-                    Feed::BeginHold
+                    LatticeInput::BeginHold
                 } else {
-                    Feed::Hold
+                    LatticeInput::Hold
                 }
             }
         }

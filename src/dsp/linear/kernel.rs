@@ -14,21 +14,21 @@
 //!   loop, which a trip through memory would lengthen.
 //! - A `sweep` keeps the samples in registers. It wins for more, since it reads and writes each sample once
 //!   however many sections there are, and has enough in flight to fill the processor.
-//! - Groups go `abreast` when there are several whose lanes are channels. That wins for any number of sections,
-//!   since it reads memory in order.
+//! - `channel_parallel` takes several groups whose lanes are channels in one pass. It wins for any number of
+//!   sections, since it reads memory in order.
 //!
 //! Where later sections lag behind earlier ones, they ramp up and down inside each run under a mask. So no kernel
 //! adds delay, and each section does the same arithmetic on a sample wherever the run was cut.
 
 use super::pass::Pass;
-use super::{abreast, sweep, wavefront};
+use super::{channel_parallel, sweep, wavefront};
 use crate::dsp::simd::{InstructionSet, MAX_LANES};
 
 /// With fewer, a sweep would wait for the states that the last one stored.
 const LEAST_SWEEP_VECTORS: usize = 4;
 
 /// Whether an instruction set gains by sweeps. The portable one has no fused multiply-add, so its feedback loops
-/// are too long for the processor to see past.
+/// are longer than the processor's out-of-order window.
 pub fn sweeps(lanes: usize) -> bool {
     lanes > 1
 }
@@ -44,7 +44,7 @@ pub type Kernel = fn(InstructionSet, &mut Pass);
 
 /// What decides the code for a tile.
 #[derive(Clone, Copy)]
-pub struct Shape {
+pub struct TileShape {
     /// Only a ladder has an output tap on `s1`, which makes five multiply-adds a section in place of four.
     pub ladder: bool,
     pub width: usize,
@@ -52,12 +52,12 @@ pub struct Shape {
     pub depth: usize,
     pub vectors: usize,
     /// Whether a pass may have several groups of channels.
-    pub abreast: bool,
+    pub channel_parallel: bool,
 }
 
-impl Shape {
+impl TileShape {
     fn is_wavefront(self) -> bool {
-        !self.abreast && (self.vectors < LEAST_SWEEP_VECTORS || !sweeps(self.width * self.depth))
+        !self.channel_parallel && (self.vectors < LEAST_SWEEP_VECTORS || !sweeps(self.width * self.depth))
     }
 
     pub fn kernel(self) -> Kernel {
@@ -66,7 +66,9 @@ impl Shape {
 
     fn by_width<const LADDER: bool>(self) -> Kernel {
         match self.width {
-            _ if self.abreast => |set, pass| set.dispatch(abreast::Run::<LADDER>(pass)),
+            _ if self.channel_parallel => {
+                |set, pass| set.dispatch(channel_parallel::ChannelParallelPass::<LADDER>(pass))
+            }
             1 => self.by_vectors::<LADDER, 1>(),
             2 => self.by_vectors::<LADDER, 2>(),
             4 => self.by_vectors::<LADDER, 4>(),
@@ -76,13 +78,13 @@ impl Shape {
 
     fn by_vectors<const LADDER: bool, const WIDTH: usize>(self) -> Kernel {
         if !self.is_wavefront() {
-            return |set, pass| set.dispatch(sweep::Run::<LADDER, WIDTH>(pass));
+            return |set, pass| set.dispatch(sweep::SweepPass::<LADDER, WIDTH>(pass));
         }
         let wavefronts: [Kernel; wavefront::MOST_VECTORS] = [
-            |set, pass| set.dispatch(wavefront::Run::<LADDER, WIDTH, 1>(pass)),
-            |set, pass| set.dispatch(wavefront::Run::<LADDER, WIDTH, 2>(pass)),
-            |set, pass| set.dispatch(wavefront::Run::<LADDER, WIDTH, 3>(pass)),
-            |set, pass| set.dispatch(wavefront::Run::<LADDER, WIDTH, 4>(pass)),
+            |set, pass| set.dispatch(wavefront::WavefrontPass::<LADDER, WIDTH, 1>(pass)),
+            |set, pass| set.dispatch(wavefront::WavefrontPass::<LADDER, WIDTH, 2>(pass)),
+            |set, pass| set.dispatch(wavefront::WavefrontPass::<LADDER, WIDTH, 3>(pass)),
+            |set, pass| set.dispatch(wavefront::WavefrontPass::<LADDER, WIDTH, 4>(pass)),
         ];
         wavefronts[self.vectors - 1]
     }

@@ -1,4 +1,4 @@
-//! The arithmetic that both kernels do on a vector of sections.
+//! The arithmetic that the kernels do on a vector of sections.
 
 use crate::dsp::simd::{Simd, Vector};
 
@@ -18,14 +18,14 @@ pub struct Lattices<S: Simd> {
 }
 
 #[derive(Clone, Copy)]
-pub struct State<S: Simd> {
+pub struct LatticeState<S: Simd> {
     s1: Vector<S>,
     s2: Vector<S>,
 }
 
 /// Tells which lanes have a frame of the run to work on, step by step.
 ///
-/// A lane is at work while `0 <= step - lag < frames`: that is, while `centre` is within `reach` of its lag.
+/// A lane is active while `0 <= step - lag < frames`: that is, while `centre` is within `reach` of its lag.
 pub struct Ramp<S: Simd> {
     simd: S,
     centre: Vector<S>,
@@ -51,18 +51,18 @@ impl<S: Simd> Lattices<S> {
     #[inline(always)]
     pub fn filter<const LADDER: bool>(
         &self,
-        State { s1, s2 }: State<S>,
+        LatticeState { s1, s2 }: LatticeState<S>,
         x: Vector<S>,
-    ) -> (Vector<S>, State<S>) {
+    ) -> (Vector<S>, LatticeState<S>) {
         let Self { k1, k2, taps, .. } = *self;
         let y = s2.mul_add(taps[1], if LADDER { s1.mul_add(taps[0], x) } else { x });
         // States go first: a negated coefficient would be hoisted into a register of its own.
         let g = s2.mul_sub_from(k2, s1.mul_sub_from(k1, x));
-        (y, State { s1: g, s2: g.mul_add(k1, s1) })
+        (y, LatticeState { s1: g, s2: g.mul_add(k1, s1) })
     }
 }
 
-impl<S: Simd> State<S> {
+impl<S: Simd> LatticeState<S> {
     /// From [`STATE_ROWS`] vectors.
     #[inline(always)]
     pub fn load(simd: S, rows: &[f64]) -> Self {
@@ -90,7 +90,7 @@ impl<S: Simd> Ramp<S> {
     }
 
     #[inline(always)]
-    pub fn at_work(&self, lattices: &Lattices<S>) -> S::m64s {
+    pub fn active(&self, lattices: &Lattices<S>) -> S::m64s {
         (self.centre - lattices.lag).abs().less_than(self.reach)
     }
 

@@ -1,11 +1,11 @@
 //! Runs a cascade of networks on every channel of a block.
 //!
 //! Networks become a `circuit` of `section`s, which a `layout` cuts into tiles for a `kernel`. A `bank` holds
-//! the tiles' states, and `channels` sees to offsets and `gaps`. No crate vectorises lattices, or any recursive
+//! the tiles' states, and `channels` handles offsets and `gaps`. No crate vectorises lattices, or any recursive
 //! filter across its sections.
 
-mod abreast;
 mod bank;
+mod channel_parallel;
 mod channels;
 mod circuit;
 mod gaps;
@@ -19,16 +19,16 @@ mod sweep;
 mod tests;
 mod wavefront;
 
-use bank::{Bank, Run};
+use bank::{Bank, Frames};
 use channels::Channels;
 use circuit::Circuit;
-use layout::Layout;
+use layout::LaneLayout;
 
 use super::Network;
 use super::simd::InstructionSet;
 
-/// Offsets are reviewed this often, counted from the start so that the cut of the blocks plays no part.
-const REVIEW_FRAMES: usize = 4096;
+/// Offsets are checked this often, counted from the start so that block boundaries do not affect the output.
+const OFFSET_CHECK_FRAMES: usize = 4096;
 
 /// Coefficients and state for a number of channels.
 #[derive(Clone, Debug)]
@@ -37,14 +37,14 @@ pub struct LinearFilter {
     circuit: Circuit,
     banks: Vec<Bank>,
     channels: Box<Channels>,
-    frames_to_review: usize,
+    frames_to_offset_check: usize,
 }
 
 impl LinearFilter {
     pub fn new(networks: &[Network], channels: usize) -> Self {
         let set = InstructionSet::chosen();
         Self::with_layouts(networks, channels, set.lanes(), |circuit, count| {
-            Layout::quickest(circuit, set, count)
+            LaneLayout::quickest(circuit, set, count)
         })
     }
 
@@ -53,7 +53,7 @@ impl LinearFilter {
         networks: &[Network],
         channels: usize,
         lanes: usize,
-        layout: impl Fn(&Circuit, usize) -> Layout,
+        layout: impl Fn(&Circuit, usize) -> LaneLayout,
     ) -> Self {
         let circuit = Circuit::new(networks);
         let whole = channels - channels % lanes;
@@ -61,9 +61,9 @@ impl LinearFilter {
         Self {
             networks: networks.to_vec(),
             banks: runs.map(|run| Bank::new(layout(&circuit, run.len()), run, channels)).collect(),
-            channels: Box::new(Channels::new(&circuit, channels, REVIEW_FRAMES)),
+            channels: Box::new(Channels::new(&circuit, channels, OFFSET_CHECK_FRAMES)),
             circuit,
-            frames_to_review: REVIEW_FRAMES,
+            frames_to_offset_check: OFFSET_CHECK_FRAMES,
         }
     }
 
@@ -82,19 +82,19 @@ impl LinearFilter {
         let stride = self.channels.count();
         let (mut done, total) = (0, output.len() / stride);
         while done < total {
-            let frames = self.frames_to_review.min(total - done);
+            let frames = self.frames_to_offset_check.min(total - done);
             let samples = done * stride..(done + frames) * stride;
-            let run = Run {
+            let run = Frames {
                 input: input.map(|input| &input[samples.clone()]),
                 output: &mut output[samples],
                 frames,
             };
             self.channels.process(&self.circuit, &mut self.banks, run);
             done += frames;
-            self.frames_to_review -= frames;
-            if self.frames_to_review == 0 {
+            self.frames_to_offset_check -= frames;
+            if self.frames_to_offset_check == 0 {
                 self.banks.iter_mut().for_each(|bank| self.channels.follow_offsets(&self.circuit, bank));
-                self.frames_to_review = REVIEW_FRAMES;
+                self.frames_to_offset_check = OFFSET_CHECK_FRAMES;
             }
         }
     }
@@ -102,7 +102,7 @@ impl LinearFilter {
     /// Starts again, in the steady state of the next sample.
     pub fn reset(&mut self) {
         self.channels.reset();
-        self.frames_to_review = REVIEW_FRAMES;
+        self.frames_to_offset_check = OFFSET_CHECK_FRAMES;
     }
 
     #[cfg(feature = "cli")]
@@ -121,6 +121,6 @@ impl LinearFilter {
             ours.states.copy_from_slice(&theirs.states);
         }
         self.channels.copy_from(&other.channels);
-        self.frames_to_review = other.frames_to_review;
+        self.frames_to_offset_check = other.frames_to_offset_check;
     }
 }

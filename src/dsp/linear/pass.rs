@@ -1,6 +1,6 @@
 //! What a kernel is given for one run of a tile, and how it reads and writes the samples.
 
-use crate::dsp::simd::{Simd, Sink, Source, Vector};
+use crate::dsp::simd::{Column, ColumnMut, Simd, Vector};
 
 pub struct Pass<'a> {
     /// The rows of each vector of sections.
@@ -8,18 +8,18 @@ pub struct Pass<'a> {
     /// The rows of the first group's states, and those of each further group `state_stride` later.
     pub states: &'a mut [f64],
     pub state_stride: usize,
-    /// Those of one group, unless groups go abreast.
+    /// Those of one group, or of several in a channel-parallel pass.
     pub channels: usize,
     pub frames: usize,
-    pub from: Input<'a>,
-    pub to: Sink<'a>,
+    pub from: PassInput<'a>,
+    pub to: ColumnMut<'a>,
     pub join: Option<Join<'a>>,
 }
 
 /// The signal `column - offsets`, with an offset for each channel and at least a vector's worth.
 #[derive(Clone, Copy)]
-pub struct Input<'a> {
-    pub column: Source<'a>,
+pub struct PassInput<'a> {
+    pub column: Column<'a>,
     pub offsets: &'a [f64],
 }
 
@@ -28,37 +28,37 @@ pub struct Input<'a> {
 pub struct Join<'a> {
     pub gain: f64,
     /// With its gain.
-    pub side: Option<(Input<'a>, f64)>,
+    pub side: Option<(PassInput<'a>, f64)>,
     pub offsets: &'a [f64],
 }
 
 /// A pass's input and output, with their constants as vectors.
-pub struct Ends<'a, S: Simd> {
+pub struct PassIo<'a, S: Simd> {
     simd: S,
-    from: Source<'a>,
+    from: Column<'a>,
     from_offsets: Vector<S>,
-    to: Sink<'a>,
+    to: ColumnMut<'a>,
     /// The gain, and the constant to add.
     join: Option<[Vector<S>; 2]>,
     /// The side branch, and its gain.
-    side: Option<(Source<'a>, Vector<S>)>,
+    side: Option<(Column<'a>, Vector<S>)>,
 }
 
-impl<'a, S: Simd> Ends<'a, S> {
+impl<'a, S: Simd> PassIo<'a, S> {
     #[inline(always)]
     pub fn new(simd: S, &Pass { from, to, join, .. }: &Pass<'a>) -> Self {
         let from_offsets = Vector::load(simd, from.offsets);
-        let mut ends = Self { simd, from: from.column, from_offsets, to, join: None, side: None };
+        let mut io = Self { simd, from: from.column, from_offsets, to, join: None, side: None };
         if let Some(Join { gain, side, offsets }) = join {
             let mut constant = Vector::load(simd, offsets);
             if let Some((side, side_gain)) = side {
                 let side_gain = Vector::splat(simd, side_gain);
                 constant = Vector::load(simd, side.offsets).mul_sub_from(side_gain, constant);
-                ends.side = Some((side.column, side_gain));
+                io.side = Some((side.column, side_gain));
             }
-            ends.join = Some([Vector::splat(simd, gain), constant]);
+            io.join = Some([Vector::splat(simd, gain), constant]);
         }
-        ends
+        io
     }
 
     #[inline(always)]

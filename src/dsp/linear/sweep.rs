@@ -6,8 +6,8 @@
 
 use std::ops::Range;
 
-use super::lattices::{COEFFICIENT_ROWS, Lattices, Ramp, STATE_ROWS, State};
-use super::pass::{Ends, Pass};
+use super::lattices::{COEFFICIENT_ROWS, LatticeState, Lattices, Ramp, STATE_ROWS};
+use super::pass::{Pass, PassIo};
 use crate::dsp::simd::{Simd, Vector, WithSimd};
 
 /// The frames of one sweep. Fewer spend too long on loading and storing states; with more, the processor cannot
@@ -24,9 +24,9 @@ pub const fn whole_sweeps(limit: usize) -> usize {
     limit - limit % FRAMES
 }
 
-pub struct Run<'a, 'b, const LADDER: bool, const WIDTH: usize>(pub &'a mut Pass<'b>);
+pub struct SweepPass<'a, 'b, const LADDER: bool, const WIDTH: usize>(pub &'a mut Pass<'b>);
 
-impl<const LADDER: bool, const WIDTH: usize> WithSimd for Run<'_, '_, LADDER, WIDTH> {
+impl<const LADDER: bool, const WIDTH: usize> WithSimd for SweepPass<'_, '_, LADDER, WIDTH> {
     type Output = ();
 
     #[inline(always)]
@@ -51,10 +51,10 @@ impl<S: Simd, const LADDER: bool, const WIDTH: usize> Sweep<S, LADDER, WIDTH> {
 
     #[inline(always)]
     fn run(mut self, pass: &mut Pass) {
-        let (ends, ramp_down) = (Ends::new(self.simd, pass), whole_sweeps(pass.frames).max(Self::LAG));
-        self.steps::<true>(0..Self::LAG, pass, &ends);
-        self.steps::<false>(Self::LAG..ramp_down, pass, &ends);
-        self.steps::<true>(ramp_down..pass.frames + Self::LAG, pass, &ends);
+        let (io, ramp_down) = (PassIo::new(self.simd, pass), whole_sweeps(pass.frames).max(Self::LAG));
+        self.steps::<true>(0..Self::LAG, pass, &io);
+        self.steps::<false>(Self::LAG..ramp_down, pass, &io);
+        self.steps::<true>(ramp_down..pass.frames + Self::LAG, pass, &io);
     }
 
     #[inline(always)]
@@ -62,7 +62,7 @@ impl<S: Simd, const LADDER: bool, const WIDTH: usize> Sweep<S, LADDER, WIDTH> {
         &mut self,
         Range { mut start, end }: Range<usize>,
         pass: &mut Pass,
-        ends: &Ends<S>,
+        io: &PassIo<S>,
     ) {
         let (simd, frames, coefficients, states) =
             (self.simd, pass.frames, pass.coefficients, &mut *pass.states);
@@ -70,12 +70,12 @@ impl<S: Simd, const LADDER: bool, const WIDTH: usize> Sweep<S, LADDER, WIDTH> {
         // Every vector of the tile has the same lags.
         let lags = Lattices::load(simd, coefficients);
         while start < end {
-            let mut at_work = [ramp.at_work(&lags); FRAMES];
+            let mut active = [ramp.active(&lags); FRAMES];
             for (index, sample) in self.samples.iter_mut().enumerate() {
                 let step = start + index;
                 let fresh =
-                    if RAMP && step >= frames { Vector::splat(simd, 0.0) } else { ends.read::<WIDTH>(step) };
-                (*sample, at_work[index]) = (sample.shift_in::<WIDTH>(fresh), ramp.at_work(&lags));
+                    if RAMP && step >= frames { Vector::splat(simd, 0.0) } else { io.read::<WIDTH>(step) };
+                (*sample, active[index]) = (sample.shift_in::<WIDTH>(fresh), ramp.active(&lags));
                 ramp.advance();
             }
             through_tile::<S, LADDER, FRAMES>(
@@ -83,11 +83,11 @@ impl<S: Simd, const LADDER: bool, const WIDTH: usize> Sweep<S, LADDER, WIDTH> {
                 coefficients,
                 states,
                 &mut self.samples,
-                RAMP.then_some(at_work),
+                RAMP.then_some(active),
             );
             for (index, &sample) in self.samples.iter().enumerate() {
                 if !RAMP || (Self::LAG..frames + Self::LAG).contains(&(start + index)) {
-                    ends.write::<WIDTH>(start + index - Self::LAG, sample);
+                    io.write::<WIDTH>(start + index - Self::LAG, sample);
                 }
             }
             start += FRAMES;
@@ -95,23 +95,23 @@ impl<S: Simd, const LADDER: bool, const WIDTH: usize> Sweep<S, LADDER, WIDTH> {
     }
 }
 
-/// Takes consecutive frames through every vector of a tile. A lane that is not `at_work` on one keeps its state.
+/// Takes consecutive frames through every vector of a tile. A lane that is not `active` on one keeps its state.
 #[inline(always)]
 pub fn through_tile<S: Simd, const LADDER: bool, const COUNT: usize>(
     simd: S,
     coefficients: &[f64],
     states: &mut [f64],
     samples: &mut [Vector<S>; COUNT],
-    at_work: Option<[S::m64s; COUNT]>,
+    active: Option<[S::m64s; COUNT]>,
 ) {
     let coefficients = coefficients.chunks_exact(COEFFICIENT_ROWS * S::F64_LANES);
     let states = &mut states[..coefficients.len() * STATE_ROWS * S::F64_LANES];
     for (coefficients, states) in coefficients.zip(states.chunks_exact_mut(STATE_ROWS * S::F64_LANES)) {
-        let (lattices, mut state) = (Lattices::load(simd, coefficients), State::load(simd, states));
+        let (lattices, mut state) = (Lattices::load(simd, coefficients), LatticeState::load(simd, states));
         for (index, sample) in samples.iter_mut().enumerate() {
             let (y, next) = lattices.filter::<LADDER>(state, *sample);
             *sample = y;
-            state = if let Some(at_work) = at_work { next.where_else(at_work[index], state) } else { next };
+            state = if let Some(active) = active { next.where_else(active[index], state) } else { next };
         }
         state.store(states);
     }

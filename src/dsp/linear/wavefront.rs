@@ -13,8 +13,8 @@
 
 use std::ops::Range;
 
-use super::lattices::{COEFFICIENT_ROWS, Lattices, Ramp, STATE_ROWS, State};
-use super::pass::{Ends, Pass};
+use super::lattices::{COEFFICIENT_ROWS, LatticeState, Lattices, Ramp, STATE_ROWS};
+use super::pass::{Pass, PassIo};
 use crate::dsp::simd::{Simd, Vector, WithSimd};
 
 /// More would not fit in 16 registers.
@@ -32,10 +32,12 @@ pub const fn lag(vectors: usize, depth: usize, place: usize) -> usize {
     if rests(vectors, depth) { 2 * place + 1 } else { place }
 }
 
-pub struct Run<'a, 'b, const LADDER: bool, const WIDTH: usize, const VECTORS: usize>(pub &'a mut Pass<'b>);
+pub struct WavefrontPass<'a, 'b, const LADDER: bool, const WIDTH: usize, const VECTORS: usize>(
+    pub &'a mut Pass<'b>,
+);
 
 impl<const LADDER: bool, const WIDTH: usize, const VECTORS: usize> WithSimd
-    for Run<'_, '_, LADDER, WIDTH, VECTORS>
+    for WavefrontPass<'_, '_, LADDER, WIDTH, VECTORS>
 {
     type Output = ();
 
@@ -50,16 +52,16 @@ impl<const LADDER: bool, const WIDTH: usize, const VECTORS: usize> WithSimd
 
 /// One vector of sections.
 #[derive(Clone, Copy)]
-struct Held<S: Simd> {
+struct SectionVector<S: Simd> {
     lattices: Lattices<S>,
-    state: State<S>,
+    state: LatticeState<S>,
     /// The last step's output, which the next section has yet to take.
     output: Vector<S>,
 }
 
 struct Wavefront<S: Simd, const LADDER: bool, const WIDTH: usize, const VECTORS: usize> {
     simd: S,
-    tile: [Held<S>; VECTORS],
+    tile: [SectionVector<S>; VECTORS],
     /// See [`rests`].
     resting: Vector<S>,
 }
@@ -74,35 +76,35 @@ impl<S: Simd, const LADDER: bool, const WIDTH: usize, const VECTORS: usize>
 
     #[inline(always)]
     fn run(simd: S, pass: &mut Pass) {
-        let ends = Ends::new(simd, pass);
+        let io = PassIo::new(simd, pass);
         let coefficients = &pass.coefficients[..VECTORS * COEFFICIENT_ROWS * Self::LANES];
         let states = &mut pass.states[..VECTORS * STATE_ROWS * Self::LANES];
         let zero = Vector::splat(simd, 0.0);
-        let first = Held {
+        let first = SectionVector {
             lattices: Lattices::load(simd, coefficients),
-            state: State::load(simd, states),
+            state: LatticeState::load(simd, states),
             output: zero,
         };
         let mut wave = Self { simd, tile: [first; VECTORS], resting: zero };
         for (index, held) in wave.tile.iter_mut().enumerate().skip(1) {
             held.lattices = Lattices::load(simd, &coefficients[index * COEFFICIENT_ROWS * Self::LANES..]);
-            held.state = State::load(simd, &states[index * STATE_ROWS * Self::LANES..]);
+            held.state = LatticeState::load(simd, &states[index * STATE_ROWS * Self::LANES..]);
         }
         let (frames, ramp_down) = (pass.frames, pass.frames.max(Self::LAG));
-        wave.steps::<true>(0..Self::LAG, frames, &ends);
-        wave.steps::<false>(Self::LAG..ramp_down, frames, &ends);
-        wave.steps::<true>(ramp_down..frames + Self::LAG, frames, &ends);
+        wave.steps::<true>(0..Self::LAG, frames, &io);
+        wave.steps::<false>(Self::LAG..ramp_down, frames, &io);
+        wave.steps::<true>(ramp_down..frames + Self::LAG, frames, &io);
         for (index, held) in wave.tile.iter().enumerate() {
             held.state.store(&mut states[index * STATE_ROWS * Self::LANES..]);
         }
     }
 
     #[inline(always)]
-    fn steps<const RAMP: bool>(&mut self, steps: Range<usize>, frames: usize, ends: &Ends<S>) {
+    fn steps<const RAMP: bool>(&mut self, steps: Range<usize>, frames: usize, io: &PassIo<S>) {
         let mut ramp = Ramp::new(self.simd, steps.start, frames);
         for step in steps {
             let fresh =
-                if RAMP && step >= frames { Vector::splat(self.simd, 0.0) } else { ends.read::<WIDTH>(step) };
+                if RAMP && step >= frames { Vector::splat(self.simd, 0.0) } else { io.read::<WIDTH>(step) };
             let mut first = self.tile[VECTORS - 1].output.shift_in::<WIDTH>(fresh);
             if rests(VECTORS, Self::DEPTH) {
                 (first, self.resting) = (self.resting, first);
@@ -114,10 +116,10 @@ impl<S: Simd, const LADDER: bool, const WIDTH: usize, const VECTORS: usize>
                 let (y, next) = held.lattices.filter::<LADDER>(held.state, x);
                 held.output = y;
                 held.state =
-                    if RAMP { next.where_else(ramp.at_work(&held.lattices), held.state) } else { next };
+                    if RAMP { next.where_else(ramp.active(&held.lattices), held.state) } else { next };
             }
             if !RAMP || step >= Self::LAG {
-                ends.write::<WIDTH>(step - Self::LAG, self.tile[VECTORS - 1].output);
+                io.write::<WIDTH>(step - Self::LAG, self.tile[VECTORS - 1].output);
             }
             ramp.advance();
         }

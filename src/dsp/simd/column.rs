@@ -1,16 +1,16 @@
 //! A few adjacent channels in a buffer of interleaved frames, read and written as vectors.
 //!
-//! Slices will not do. A kernel must read from the buffer that it writes, or from one that is only borrowed,
-//! without being compiled twice; and a slice's two checks on each access crowd the inner loop.
+//! These are not slices. A kernel must read from the buffer that it writes, or from one that is only borrowed,
+//! without being compiled twice; and a slice's two checks on each access slow the inner loop.
 
 use std::cell::Cell;
 use std::marker::PhantomData;
 
 use super::{MAX_LANES, Simd, Vector};
 
-/// A column to read, which a [`Sink`] may overlap.
+/// A column to read, which a [`ColumnMut`] may overlap.
 #[derive(Clone, Copy)]
-pub struct Source<'a> {
+pub struct Column<'a> {
     /// Valid for reading `len` samples throughout `'a`. The pointer keeps this type on one thread.
     start: *const f64,
     len: usize,
@@ -20,22 +20,22 @@ pub struct Source<'a> {
 
 /// A column to write.
 #[derive(Clone, Copy)]
-pub struct Sink<'a> {
+pub struct ColumnMut<'a> {
     samples: &'a [Cell<f64>],
     stride: usize,
     channels: usize,
 }
 
-/// A few frames of a [`Source`] or a [`Sink`], whose bounds have been checked once for all their channels.
-pub struct Patch<Column, const FRAMES: usize> {
+/// A few frames of a [`Column`] or a [`ColumnMut`], whose bounds have been checked once for all their channels.
+pub struct Rows<Of, const FRAMES: usize> {
     /// Valid, as its column is, for `channels` samples from each of the first `FRAMES` multiples of `stride`.
     start: *const f64,
     stride: usize,
     channels: usize,
-    of: PhantomData<Column>,
+    of: PhantomData<Of>,
 }
 
-impl<'a> Source<'a> {
+impl<'a> Column<'a> {
     /// The column that begins at the first of `samples`, in frames of `stride`.
     pub fn new(samples: &'a [f64], stride: usize) -> Self {
         Self { start: samples.as_ptr(), len: samples.len(), stride, borrow: PhantomData }
@@ -58,12 +58,12 @@ impl<'a> Source<'a> {
 
     /// The first `channels` of `FRAMES` frames from `frame` on.
     #[inline(always)]
-    pub fn patch<const FRAMES: usize>(&self, frame: usize, channels: usize) -> Patch<Self, FRAMES> {
+    pub fn rows<const FRAMES: usize>(&self, frame: usize, channels: usize) -> Rows<Self, FRAMES> {
         let rows = frame
             .checked_add(FRAMES - 1)
             .and_then(|last| last.checked_mul(self.stride)?.checked_add(channels));
-        assert!(rows.is_some_and(|end| end <= self.len), "a patch past the end of a column");
-        Patch {
+        assert!(rows.is_some_and(|end| end <= self.len), "rows past the end of a column");
+        Rows {
             start: self.start.wrapping_add(frame * self.stride),
             stride: self.stride,
             channels,
@@ -82,15 +82,15 @@ impl<'a> Source<'a> {
     }
 }
 
-impl<'a> Sink<'a> {
+impl<'a> ColumnMut<'a> {
     /// The column of `channels` that begins at the first of `samples`, in frames of `stride`.
     pub fn new(samples: &'a mut [f64], stride: usize, channels: usize) -> Self {
         Self { samples: Cell::from_mut(samples).as_slice_of_cells(), stride, channels }
     }
 
     /// The same column, to read back.
-    pub fn source(&self) -> Source<'a> {
-        Source {
+    pub fn as_column(&self) -> Column<'a> {
+        Column {
             start: self.samples.as_ptr().cast(),
             len: self.samples.len(),
             stride: self.stride,
@@ -98,11 +98,11 @@ impl<'a> Sink<'a> {
         }
     }
 
-    /// As [`Source::patch`].
+    /// As [`Column::rows`].
     #[inline(always)]
-    pub fn patch<const FRAMES: usize>(&self, frame: usize, channels: usize) -> Patch<Self, FRAMES> {
-        let Patch { start, stride, .. } = self.source().patch::<FRAMES>(frame, channels);
-        Patch { start, stride, channels, of: PhantomData }
+    pub fn rows<const FRAMES: usize>(&self, frame: usize, channels: usize) -> Rows<Self, FRAMES> {
+        let Rows { start, stride, .. } = self.as_column().rows::<FRAMES>(frame, channels);
+        Rows { start, stride, channels, of: PhantomData }
     }
 
     /// Sets a frame's channels, of which there are at most `WIDTH`, from the first lanes of `vector`.
@@ -132,29 +132,29 @@ impl<'a> Sink<'a> {
     }
 }
 
-impl<Column, const FRAMES: usize> Patch<Column, FRAMES> {
+impl<Of, const FRAMES: usize> Rows<Of, FRAMES> {
     /// Where a frame's channels of one group, a vector wide, begin.
     #[inline(always)]
     fn locate<S: Simd>(&self, frame: usize, group: usize) -> *const f64 {
-        assert!(frame < FRAMES && group < self.channels / S::F64_LANES, "a vector outside its patch");
-        // SAFETY: it is within the patch.
+        assert!(frame < FRAMES && group < self.channels / S::F64_LANES, "a vector outside its rows");
+        // SAFETY: it is within the rows.
         unsafe { self.start.add(frame * self.stride + group * S::F64_LANES) }
     }
 }
 
-impl<const FRAMES: usize> Patch<Source<'_>, FRAMES> {
+impl<const FRAMES: usize> Rows<Column<'_>, FRAMES> {
     #[inline(always)]
     pub fn read<S: Simd>(&self, simd: S, frame: usize, group: usize) -> Vector<S> {
-        // SAFETY: `locate` keeps the vector within the patch, and any bits are a vector.
+        // SAFETY: `locate` keeps the vector within the rows, and any bits are a vector.
         let lanes = unsafe { self.locate::<S>(frame, group).cast::<S::f64s>().read_unaligned() };
         Vector { simd, lanes }
     }
 }
 
-impl<const FRAMES: usize> Patch<Sink<'_>, FRAMES> {
+impl<const FRAMES: usize> Rows<ColumnMut<'_>, FRAMES> {
     #[inline(always)]
     pub fn write<S: Simd>(&self, frame: usize, group: usize, vector: Vector<S>) {
-        // SAFETY: `locate` keeps the vector within the patch, whose cells may be written through a shared borrow.
+        // SAFETY: `locate` keeps the vector within the rows, whose cells may be written through a shared borrow.
         unsafe { self.locate::<S>(frame, group).cast::<S::f64s>().cast_mut().write_unaligned(vector.lanes) }
     }
 }

@@ -14,7 +14,7 @@ mod vector;
 use std::sync::LazyLock;
 
 pub use aligned::Aligned;
-pub use column::{Sink, Source};
+pub use column::{Column, ColumnMut};
 use pulp::Arch;
 pub use pulp::{Simd, WithSimd};
 pub use squares::sum_of_squares;

@@ -45,7 +45,7 @@ impl History {
         self.recorded.load(Acquire)
     }
 
-    /// The first frame that is still held. Called after a read, it tells where the sound part of that read begins.
+    /// The first frame that is still held. Called after a read, it tells where the valid part of that read begins.
     pub fn oldest(&self) -> u64 {
         fence(Acquire);
         self.claimed.load(Relaxed).saturating_sub(self.capacity_frames() as u64)

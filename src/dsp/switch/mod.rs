@@ -16,8 +16,8 @@ use ringbuf::{HeapCons, HeapProd, HeapRb};
 
 pub use fade::Fade;
 pub use history::History;
-use prime::Notch;
-pub use warm::{StageFacts, WarmPipeline};
+use prime::NotchPole;
+pub use warm::{StageInfo, WarmPipeline};
 
 use super::Pipeline;
 use super::in_place::{InPlace, Sample};
@@ -229,7 +229,7 @@ impl Switch {
         }
     }
 
-    /// Brings the waiting pipeline closer, ahead of a piece of `frames`, and starts the fade once it is level.
+    /// Brings the waiting pipeline closer, ahead of a piece of `frames`, and starts the fade once it has caught up.
     fn promote(&mut self, frames: usize) {
         let Some(waiting) = self.waiting.as_mut().filter(|_| self.leaving.is_none()) else { return };
         waiting.catch_up(&self.history, frames * (1 + CATCH_UP_PACE));

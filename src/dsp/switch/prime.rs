@@ -22,14 +22,14 @@ const MAIN_LOBE_CYCLES: f64 = 3.0;
 const BANK_NOTCHES: usize = 8;
 const BLOCK_FRAMES: usize = 128;
 
-/// A zero on the unit circle, and the pole that hides it from the frequencies around.
+/// A zero on the unit circle, and the pole that cancels it at the frequencies around.
 #[derive(Clone, Copy, Debug)]
-pub struct Notch {
+pub struct NotchPole {
     radians: f64,
     pole: Complex64,
 }
 
-impl Notch {
+impl NotchPole {
     /// The notches of a filter given as rows of `b0 b1 b2 1 a1 a2`, in order of frequency.
     pub fn find(sos: &[[f64; 6]]) -> Vec<Self> {
         let upper_root = |a: f64, b: f64, c: f64| {
@@ -67,7 +67,7 @@ fn bell(progress: f64) -> f64 {
 
 /// Prepares `channels` of interleaved `frames` for a filter with these notches, and returns how many frames
 /// at the start no longer are the true input.
-pub fn prime(frames: &mut [f64], width: usize, channels: &[usize], notches: &[Notch]) -> usize {
+pub fn prime(frames: &mut [f64], width: usize, channels: &[usize], notches: &[NotchPole]) -> usize {
     let length = frames.len() / width;
     let burst_frames = length / BURST_PARTS;
     let slow = slow_and_distinct(notches, length);
@@ -76,30 +76,34 @@ pub fn prime(frames: &mut [f64], width: usize, channels: &[usize], notches: &[No
     }
     let first_finite =
         |&channel: &usize| frames[channel..].iter().step_by(width).copied().find(|x| x.is_finite());
-    let lane = |channel: &usize| Lane {
+    let primer = |channel: &usize| ChannelPrimer {
         channel: *channel,
         offset: first_finite(channel).unwrap_or(0.0),
-        banks: slow.chunks(BANK_NOTCHES).map(Bank::new).collect(),
+        banks: slow.chunks(BANK_NOTCHES).map(Goertzel::new).collect(),
     };
-    let mut lanes: Vec<Lane> = channels.iter().map(lane).collect();
-    let window_sum = measure(frames, width, &mut lanes);
-    let to_burst = |notch: &Notch| {
+    let mut primers: Vec<ChannelPrimer> = channels.iter().map(primer).collect();
+    let window_sum = measure(frames, width, &mut primers);
+    let to_burst = |notch: &NotchPole| {
         let back_to_start = Complex64::cis(-notch.radians * (length - 1) as f64);
         notch.burst_gain(burst_frames) * back_to_start * 2.0 / window_sum
     };
     let factors: Vec<Complex64> = slow.iter().map(to_burst).collect();
-    for lane in &mut lanes {
+    for primer in &mut primers {
         let groups = slow.chunks(BANK_NOTCHES).zip(factors.chunks(BANK_NOTCHES));
-        lane.banks.iter_mut().zip(groups).for_each(|(bank, (notches, factors))| bank.turn(notches, factors));
+        primer
+            .banks
+            .iter_mut()
+            .zip(groups)
+            .for_each(|(bank, (notches, factors))| bank.start_oscillating(notches, factors));
     }
-    overlay(&mut frames[..burst_frames * width], width, &mut lanes);
+    overlay(&mut frames[..burst_frames * width], width, &mut primers);
     burst_frames
 }
 
-/// The notches that need help, and that so short a burst can tell from their neighbours and from DC.
-fn slow_and_distinct(notches: &[Notch], length: usize) -> Vec<Notch> {
+/// The notches that have not settled, and that so short a burst can resolve from their neighbours and from DC.
+fn slow_and_distinct(notches: &[NotchPole], length: usize) -> Vec<NotchPole> {
     let resolution = MAIN_LOBE_CYCLES * TAU / (length / BURST_PARTS) as f64;
-    let qualifies = |&(index, notch): &(usize, &Notch)| {
+    let qualifies = |&(index, notch): &(usize, &NotchPole)| {
         let below = index.checked_sub(1).map_or(0.0, |index| notches[index].radians);
         let above = notches.get(index + 1).map_or(TAU - notch.radians, |next| next.radians);
         let distinct = (notch.radians - below).min(above - notch.radians) >= resolution;
@@ -108,15 +112,15 @@ fn slow_and_distinct(notches: &[Notch], length: usize) -> Vec<Notch> {
     notches.iter().enumerate().filter(qualifies).map(|(_, notch)| *notch).collect()
 }
 
-/// One channel's part in the work.
-struct Lane {
+/// The measurement and the burst of one channel.
+struct ChannelPrimer {
     channel: usize,
     /// Taken off before a window is applied, since it may dwarf the hum.
     offset: f64,
-    banks: Vec<Bank>,
+    banks: Vec<Goertzel>,
 }
 
-impl Lane {
+impl ChannelPrimer {
     /// Its sample in `frame`, less the offset. A gap counts as 0.
     fn varying(&self, frame: &[f64]) -> f64 {
         Some(frame[self.channel] - self.offset).filter(|sample| sample.is_finite()).unwrap_or(0.0)
@@ -129,47 +133,48 @@ fn window(shape: fn(f64) -> f64, length: usize, block: usize) -> Vec<f64> {
 }
 
 /// Drives the banks with the frames under a window, and returns the sum of that window.
-fn measure(frames: &[f64], width: usize, lanes: &mut [Lane]) -> f64 {
+fn measure(frames: &[f64], width: usize, primers: &mut [ChannelPrimer]) -> f64 {
     let (mut samples, mut window_sum) = (Vec::new(), 0.0);
     for (index, block) in frames.chunks(BLOCK_FRAMES * width).enumerate() {
         let weights = window(bell, frames.len() / width, index);
         window_sum += weights.iter().sum::<f64>();
-        for lane in &mut *lanes {
+        for primer in &mut *primers {
             samples.clear();
             samples.extend(
-                block.chunks_exact(width).zip(&weights).map(|(frame, weight)| weight * lane.varying(frame)),
+                block.chunks_exact(width).zip(&weights).map(|(frame, weight)| weight * primer.varying(frame)),
             );
-            lane.banks.iter_mut().for_each(|bank| bank.listen(&samples));
+            primer.banks.iter_mut().for_each(|bank| bank.accumulate(&samples));
         }
     }
     window_sum
 }
 
-/// Fades the frames in, and adds a burst of what the banks sound.
-fn overlay(frames: &mut [f64], width: usize, lanes: &mut [Lane]) {
+/// Fades the frames in, and adds a burst of the banks' sinusoids.
+fn overlay(frames: &mut [f64], width: usize, primers: &mut [ChannelPrimer]) {
     let length = frames.len() / width;
     for (index, block) in frames.chunks_mut(BLOCK_FRAMES * width).enumerate() {
         let (fade_in, burst) = (window(smooth_step, length, index), window(bell, length, index));
-        for lane in &mut *lanes {
+        for primer in &mut *primers {
             let mut hum = [0.0; BLOCK_FRAMES];
-            lane.banks.iter_mut().for_each(|bank| bank.add_sound(&mut hum));
+            primer.banks.iter_mut().for_each(|bank| bank.add_oscillation(&mut hum));
             for (n, frame) in block.chunks_exact_mut(width).enumerate() {
-                frame[lane.channel] = lane.offset + fade_in[n] * lane.varying(frame) + burst[n] * hum[n];
+                frame[primer.channel] =
+                    primer.offset + fade_in[n] * primer.varying(frame) + burst[n] * hum[n];
             }
         }
     }
 }
 
-/// Goertzel's recurrence for a few notches side by side. Driven, it measures sinusoids; left alone, it sounds them.
+/// Goertzel's recurrence for a few notches side by side. Driven, it measures sinusoids; undriven, it generates them.
 #[derive(Clone, Copy, Default)]
-struct Bank {
+struct Goertzel {
     twice_cosines: [f64; BANK_NOTCHES],
     now: [f64; BANK_NOTCHES],
     before: [f64; BANK_NOTCHES],
 }
 
-impl Bank {
-    fn new(notches: &[Notch]) -> Self {
+impl Goertzel {
+    fn new(notches: &[NotchPole]) -> Self {
         let twice_cosines =
             std::array::from_fn(|k| notches.get(k).map_or(0.0, |notch| 2.0 * notch.radians.cos()));
         Self { twice_cosines, ..Self::default() }
@@ -180,12 +185,12 @@ impl Bank {
         Self { now, before: self.now, ..self }
     }
 
-    fn listen(&mut self, samples: &[f64]) {
+    fn accumulate(&mut self, samples: &[f64]) {
         *self = samples.iter().fold(*self, |bank, &sample| bank.stepped(sample));
     }
 
-    /// Sets each to sound the phasor that it has measured, times its factor. Spare places fall silent.
-    fn turn(&mut self, notches: &[Notch], factors: &[Complex64]) {
+    /// Sets each to generate the phasor that it has measured, times its factor. Spare entries become zero.
+    fn start_oscillating(&mut self, notches: &[NotchPole], factors: &[Complex64]) {
         let measured = std::mem::replace(self, Self::new(notches));
         for (k, (notch, factor)) in notches.iter().zip(factors).enumerate() {
             let delay = Complex64::cis(-notch.radians);
@@ -194,7 +199,7 @@ impl Bank {
         }
     }
 
-    fn add_sound(&mut self, samples: &mut [f64]) {
+    fn add_oscillation(&mut self, samples: &mut [f64]) {
         *self = samples.iter_mut().fold(*self, |bank, sample| {
             *sample += bank.now.iter().sum::<f64>();
             bank.stepped(0.0)

@@ -4,7 +4,7 @@
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 
 use super::prime::prime;
-use super::{History, Notch};
+use super::{History, NotchPole};
 use crate::dsp::hum::Canceller;
 use crate::dsp::{Pipeline, Processor, Stage};
 
@@ -15,18 +15,18 @@ const PIECE_SAMPLES: usize = 4096;
 const WARMING_STEPS: usize = 40_000_000;
 
 /// What the switch needs to know of a stage's design.
-pub struct StageFacts {
+pub struct StageInfo {
     /// Equal for stages that do the same to their input.
     fingerprint: u64,
     sections: usize,
-    notches: Vec<Notch>,
+    notches: Vec<NotchPole>,
 }
 
 pub struct WarmPipeline {
     pipeline: Pipeline,
-    facts: Vec<StageFacts>,
+    info: Vec<StageInfo>,
     /// For each stage, a hash of its channels and of all that earlier stages do to them.
-    feeds: Vec<u64>,
+    input_hashes: Vec<u64>,
     /// The frame of the history that it is to see next.
     position: u64,
     input: Vec<f64>,
@@ -37,29 +37,29 @@ fn hash(value: impl Hash) -> u64 {
     BuildHasherDefault::<DefaultHasher>::default().hash_one(value)
 }
 
-impl StageFacts {
+impl StageInfo {
     /// For a stage that `description` tells from any other, with its second-order sections if it is linear.
     pub fn new(description: &str, sos: &[[f64; 6]]) -> Self {
-        Self { fingerprint: hash(description), sections: sos.len(), notches: Notch::find(sos) }
+        Self { fingerprint: hash(description), sections: sos.len(), notches: NotchPole::find(sos) }
     }
 }
 
 impl WarmPipeline {
-    /// `facts` has an entry for each stage of `pipeline`.
-    pub fn new(pipeline: Pipeline, facts: Vec<StageFacts>) -> Box<Self> {
+    /// `info` has an entry for each stage of `pipeline`.
+    pub fn new(pipeline: Pipeline, info: Vec<StageInfo>) -> Box<Self> {
         let mut channels: Vec<u64> = (0..pipeline.output_channels() as u64).collect();
-        let mut feeds = Vec::new();
-        for (stage, facts) in pipeline.stages().iter().zip(&facts) {
+        let mut input_hashes = Vec::new();
+        for (stage, info) in pipeline.stages().iter().zip(&info) {
             let read: Vec<u64> = stage.reads.iter().map(|&channel| channels[channel]).collect();
-            feeds.push(hash(&read));
+            input_hashes.push(hash(&read));
             for (&channel, source) in stage.writes.iter().zip(read) {
-                channels[channel] = hash((source, facts.fingerprint));
+                channels[channel] = hash((source, info.fingerprint));
             }
         }
         let piece_frames = (PIECE_SAMPLES / pipeline.output_channels()).max(32);
         let piece = |channels: usize| vec![f64::NAN; piece_frames * channels];
         let (input, output) = (piece(pipeline.input_channels()), piece(pipeline.output_channels()));
-        Box::new(Self { pipeline, facts, feeds, position: 0, input, output })
+        Box::new(Self { pipeline, info, input_hashes, position: 0, input, output })
     }
 
     pub(super) fn pipeline(&self) -> &Pipeline {
@@ -86,8 +86,8 @@ impl WarmPipeline {
     /// own input. `frames` is working space.
     pub(super) fn warm(&mut self, history: &History, least_frames: usize, frames: &mut Vec<f64>) {
         let (inputs, width) = (self.pipeline.input_channels(), self.pipeline.output_channels());
-        let stages = self.pipeline.stages().iter().zip(&self.facts);
-        let steps_a_frame: usize = stages.map(|(stage, facts)| stage.reads.len() * facts.sections).sum();
+        let stages = self.pipeline.stages().iter().zip(&self.info);
+        let steps_a_frame: usize = stages.map(|(stage, info)| stage.reads.len() * info.sections).sum();
         let held = history.latest((WARMING_STEPS / steps_a_frame.max(1)).max(least_frames));
         let length = (held.end - held.start) as usize;
         frames.clear();
@@ -99,12 +99,12 @@ impl WarmPipeline {
         }
         self.restart(held.end);
         let mut true_from = vec![overwritten; width];
-        for (index, facts) in self.facts.iter().enumerate() {
+        for (index, info) in self.info.iter().enumerate() {
             let stage = &self.pipeline.stages()[index];
             let start = stage.reads.iter().map(|&channel| true_from[channel]).max().unwrap_or(0);
             let frames = &mut frames[start * width..];
             // A stage that appends must leave its input as it is, for the stages after it.
-            let notches = if stage.reads == stage.writes { &facts.notches[..] } else { &[] };
+            let notches = if stage.reads == stage.writes { &info.notches[..] } else { &[] };
             let altered = prime(frames, width, &stage.reads, notches);
             stage.writes.iter().for_each(|&channel| true_from[channel] = start + altered);
             self.pipeline.process_stage(index, frames);
@@ -141,25 +141,25 @@ impl WarmPipeline {
         self.position == history.end()
     }
 
-    /// Takes from `old`, which has seen the same frames, whatever it knows better than the history could teach.
+    /// Takes state from `old`, which has seen the same frames, where that is better than warming could give.
     ///
-    /// A state belongs to the signal that made it. Behind a stage that has changed, as a notch behind a new gain,
+    /// A state is valid only for the same input. After a stage that has changed, as for a notch after a new gain,
     /// the old state would let the hum through, so the warmed one stays.
     pub(super) fn inherit(&mut self, old: &Self) {
-        let old_stages = || old.pipeline.stages().iter().zip(&old.feeds);
-        let mut old_hum_stages = old_stages().filter_map(|(stage, feed)| match &stage.processor {
-            Processor::Hum(canceller) => Some((canceller, &stage.reads, feed)),
+        let old_stages = || old.pipeline.stages().iter().zip(&old.input_hashes);
+        let mut old_hum_stages = old_stages().filter_map(|(stage, input_hash)| match &stage.processor {
+            Processor::Hum(canceller) => Some((canceller, &stage.reads, input_hash)),
             _ => None,
         });
-        for (stage, feed) in self.pipeline.stages_mut().iter_mut().zip(&self.feeds) {
-            let mut fed_alike = old_stages().filter(|(_, old_feed)| feed == *old_feed);
-            let continued = fed_alike.any(|(old, _)| continue_from(stage, old));
+        for (stage, input_hash) in self.pipeline.stages_mut().iter_mut().zip(&self.input_hashes) {
+            let mut same_input = old_stages().filter(|(_, old_hash)| input_hash == *old_hash);
+            let continued = same_input.any(|(old, _)| continue_from(stage, old));
             if let Processor::Hum(new) = &mut stage.processor
-                && let Some((old, old_reads, old_feed)) = old_hum_stages.next()
+                && let Some((old, old_reads, old_hash)) = old_hum_stages.next()
                 && !continued
-                // Among as many channels the lock comes with each one's hum, which another signal does not hold.
-                && (feed == old_feed || stage.reads.len() != old_reads.len())
-                && has_better_lock(old, new, feed == old_feed)
+                // With as many channels the lock includes each one's amplitudes, which are wrong for another input.
+                && (input_hash == old_hash || stage.reads.len() != old_reads.len())
+                && has_better_lock(old, new, input_hash == old_hash)
             {
                 new.adopt_lock_from(old);
             }
@@ -188,7 +188,7 @@ fn continue_from(new: &mut Stage, old: &Stage) -> bool {
     true
 }
 
-/// Any lock beats none, and one from a long run beats one from the history if it is on the same hum.
+/// Whether `old` is locked, and `warmed` either is not or is on the same hum for a shorter time.
 fn has_better_lock(old: &Canceller, warmed: &Canceller, same_input: bool) -> bool {
     let same_mains = |old_hz: f64, hz: f64| same_input && (old_hz / hz - 1.0).abs() < 0.01;
     old.mains_hz().is_some_and(|old_hz| warmed.mains_hz().is_none_or(|hz| same_mains(old_hz, hz)))

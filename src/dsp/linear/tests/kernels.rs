@@ -119,7 +119,7 @@ proptest! {
         }
         for mut filter in every_layout(&networks, channels) {
             // So that a review of the offsets falls among the blocks.
-            filter.frames_to_review = 1 + frames / 2;
+            filter.frames_to_offset_check = 1 + frames / 2;
             let whole = filtered(&mut filter.clone(), &input);
             let mut pieces = input.clone();
             let mut rest = &mut pieces[..];
@@ -162,15 +162,15 @@ fn a_block_longer_than_the_scratch_buffer_is_filtered_whole() {
 }
 
 #[test]
-fn more_channels_than_go_abreast_keep_their_own_states_and_offsets() {
+fn more_channels_than_share_a_pass_keep_their_own_states_and_offsets() {
     let networks = [notch(0.3, 0.1), ladder_derivative(1.0), notch(0.9, 0.1)];
     for channels in [64, 72, 139] {
         let input = noise_from_rest(6, channels, 70);
         assert_every_layout_is_as_scalar(&networks, channels, &input);
-        let levels: Vec<f64> = (0..channels).map(|channel| channel as f64).collect();
+        let offsets: Vec<f64> = (0..channels).map(|channel| channel as f64).collect();
         for mut filter in every_layout(&networks[..1], channels) {
             for frames in [1, 9] {
-                assert_eq!(filtered(&mut filter, &levels.repeat(frames)), levels.repeat(frames));
+                assert_eq!(filtered(&mut filter, &offsets.repeat(frames)), offsets.repeat(frames));
             }
         }
     }

@@ -10,10 +10,10 @@ use crate::dsp::{Allpass, Ladder};
 /// A filter for each way in which this machine can run `networks`.
 fn every_layout(networks: &[Network], channels: usize) -> impl Iterator<Item = LinearFilter> {
     let sets = InstructionSet::all_widths();
-    let shapes = sets.flat_map(|set| Layout::widths(set).map(move |width| (set, width)));
+    let shapes = sets.flat_map(|set| LaneLayout::widths(set).map(move |width| (set, width)));
     let forced = shapes.map(move |(set, width)| {
         LinearFilter::with_layouts(networks, channels, 1, |circuit, count| {
-            Layout::new(circuit, set, width, count)
+            LaneLayout::new(circuit, set, width, count)
         })
     });
     forced.chain([LinearFilter::new(networks, channels)])

@@ -37,7 +37,7 @@ fn moving_the_offset_leaves_no_mark_on_the_output() {
     for count in 1..=networks.len() {
         let mut filter = LinearFilter::new(&networks[..count], 1);
         let unmoved = filtered(&mut filter.clone(), &input);
-        filter.frames_to_review = 100;
+        filter.frames_to_offset_check = 100;
         let moved = filtered(&mut filter, &input);
         assert!(moved != unmoved && largest_difference(&moved, &unmoved) < 1e-10);
     }
@@ -45,7 +45,7 @@ fn moving_the_offset_leaves_no_mark_on_the_output() {
 
 #[test]
 fn a_wild_first_sample_is_forgotten() {
-    let (network, mut input) = (notch(0.3, 0.2), noise(2, 2 * REVIEW_FRAMES));
+    let (network, mut input) = (notch(0.3, 0.2), noise(2, 2 * OFFSET_CHECK_FRAMES));
     let clean = mono(&network, &input);
     input[0] = 3e38;
     let late = input.len() - 100;

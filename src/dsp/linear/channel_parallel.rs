@@ -2,48 +2,48 @@
 //!
 //! Groups do not wait for each other, so even one section fills the processor, and memory is read in order.
 
-use super::pass::{Input, Join, Pass};
+use super::pass::{Join, Pass, PassInput};
 use super::sweep::{FRAMES, through_tile, whole_sweeps};
-use crate::dsp::simd::{Simd, Sink, Source, Vector, WithSimd};
+use crate::dsp::simd::{Column, ColumnMut, Simd, Vector, WithSimd};
 
 /// The most channels in a pass.
 pub const MOST_CHANNELS: usize = 64;
 
-pub struct Run<'a, 'b, const LADDER: bool>(pub &'a mut Pass<'b>);
+pub struct ChannelParallelPass<'a, 'b, const LADDER: bool>(pub &'a mut Pass<'b>);
 
-impl<const LADDER: bool> WithSimd for Run<'_, '_, LADDER> {
+impl<const LADDER: bool> WithSimd for ChannelParallelPass<'_, '_, LADDER> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let (whole, frames) = (whole_sweeps(self.0.frames), self.0.frames);
-        let mut abreast = Abreast::<S, LADDER>::new(simd, self.0);
+        let mut channel_parallel = ChannelParallel::<S, LADDER>::new(simd, self.0);
         for frame in 0..whole / FRAMES {
-            abreast.sweep::<FRAMES>(frame * FRAMES);
+            channel_parallel.sweep::<FRAMES>(frame * FRAMES);
         }
         for frame in whole..frames {
-            abreast.sweep::<1>(frame);
+            channel_parallel.sweep::<1>(frame);
         }
     }
 }
 
 /// A pass in which the output `y` always becomes `gain y + side_gain × side + constants`. Branches around that
 /// would cost more than it does.
-struct Abreast<'a, S: Simd, const LADDER: bool> {
+struct ChannelParallel<'a, S: Simd, const LADDER: bool> {
     simd: S,
     coefficients: &'a [f64],
     states: &'a mut [f64],
     state_stride: usize,
-    from: Input<'a>,
-    to: Sink<'a>,
+    from: PassInput<'a>,
+    to: ColumnMut<'a>,
     gain: Vector<S>,
-    side: Source<'a>,
+    side: Column<'a>,
     side_gain: Vector<S>,
     constants: [f64; MOST_CHANNELS],
     channels: usize,
 }
 
-impl<'a, S: Simd, const LADDER: bool> Abreast<'a, S, LADDER> {
+impl<'a, S: Simd, const LADDER: bool> ChannelParallel<'a, S, LADDER> {
     #[inline(always)]
     fn new(simd: S, pass: &'a mut Pass) -> Self {
         let Pass { coefficients, state_stride, channels, from, to, join, .. } = *pass;
@@ -79,8 +79,8 @@ impl<'a, S: Simd, const LADDER: bool> Abreast<'a, S, LADDER> {
     fn sweep<const COUNT: usize>(&mut self, frame: usize) {
         let (simd, channels) = (self.simd, self.channels);
         let (from, side) =
-            (self.from.column.patch::<COUNT>(frame, channels), self.side.patch::<COUNT>(frame, channels));
-        let to = self.to.patch::<COUNT>(frame, channels);
+            (self.from.column.rows::<COUNT>(frame, channels), self.side.rows::<COUNT>(frame, channels));
+        let to = self.to.rows::<COUNT>(frame, channels);
         let offsets = self.from.offsets[..channels].chunks_exact(S::F64_LANES);
         for (group, (offsets, constants)) in
             offsets.zip(self.constants[..channels].chunks_exact(S::F64_LANES)).enumerate()
