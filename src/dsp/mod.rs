@@ -19,3 +19,6 @@ pub use network::{Allpass, Ladder, Network};
 pub use pipeline::{Pipeline, Processor, Stage};
 use stretches::{is_usable, stretches};
 pub use unwrap::Unwrapper;
+
+/// A pipeline takes frames in pieces of about this many samples, so that they stay in cache from stage to stage.
+const PIECE_SAMPLES: usize = 16_384;

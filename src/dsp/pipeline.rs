@@ -4,11 +4,9 @@ use super::derivative::Differentiator;
 use super::hum::Canceller;
 use super::in_place::{InPlace, Sample};
 use super::simd::without_subnormals;
-use super::{LinearFilter, Unwrapper};
+use super::{LinearFilter, PIECE_SAMPLES, Unwrapper};
 
-/// Frames are taken in pieces of about this many samples, so that they stay in cache from stage to stage.
-const PIECE_SAMPLES: usize = 16_384;
-/// But no fewer frames than this, over which a kernel spreads the cost of loading its registers.
+/// A piece has no fewer frames than this, over which a kernel spreads the cost of loading its registers.
 const LEAST_PIECE_FRAMES: usize = 128;
 
 #[derive(Clone, Debug)]

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::layout::{Buffer, LaneLayout, StateSlot};
+use super::layout::{Buffer, LaneLayout, StateSlot, Tile};
+use super::mono::{self, MonoPass};
 use super::pass::{Join, Pass, PassInput};
 use super::{channel_parallel, sweep};
 use crate::dsp::simd::{Aligned, Column, ColumnMut};
@@ -33,6 +34,8 @@ pub struct Bank {
     channels: Range<usize>,
     /// The samples in a frame.
     stride: usize,
+    /// Whether a lone tile may run on the `mono` kernel.
+    is_mono: bool,
     pub states: Aligned,
     scratch: Aligned,
 }
@@ -40,7 +43,9 @@ pub struct Bank {
 impl Bank {
     pub fn new(layout: LaneLayout, channels: Range<usize>, stride: usize) -> Self {
         let states = Aligned::zeros(channels.len().div_ceil(layout.width) * layout.state_len);
-        Self { layout, channels, stride, states, scratch: Aligned::zeros(SCRATCH_SAMPLES) }
+        let is_mono =
+            stride == 1 && layout.width == layout.lanes && layout.slots.len() <= mono::MOST_SECTIONS;
+        Self { layout, channels, stride, is_mono, states, scratch: Aligned::zeros(SCRATCH_SAMPLES) }
     }
 
     /// The channels of each group.
@@ -59,12 +64,41 @@ impl Bank {
 
     /// Filters all its channels in a run.
     pub fn process_all(&mut self, run: &mut Frames, offsets: &Offsets) {
-        self.split(self.layout.groups_per_pass * self.layout.width)
-            .for_each(|group| self.process(group, run, offsets));
+        // Not `split`, whose division shows in a short block.
+        let mut first = self.channels.start;
+        while first < self.channels.end {
+            let end = self.channels.end.min(first + self.layout.groups_per_pass * self.layout.width);
+            self.process(first..end, run, offsets);
+            first = end;
+        }
     }
 
     /// Filters the channels of one group, or of the groups that share a pass.
+    #[inline(always)]
     pub fn process(&mut self, group: Range<usize>, run: &mut Frames, offsets: &Offsets) {
+        let layout = &self.layout;
+        if self.is_mono
+            && let [tile @ Tile { join: Some((gain, side)), .. }] = &layout.tiles[..]
+        {
+            let to = ColumnMut::new(run.output, 1, 1);
+            return layout.set.dispatch(MonoPass {
+                coefficients: &tile.coefficients,
+                states: &mut self.states,
+                ladder: tile.ladder,
+                frames: run.frames,
+                from: run.input.map_or(to.as_column(), |input| Column::new(input, 1)),
+                to,
+                offset: offsets.input[0],
+                gain: *gain,
+                dry_gain: side.map_or(0.0, |side| side.gain),
+                output_offset: offsets.output[0],
+            });
+        }
+        self.process_tiles(group, run, offsets);
+    }
+
+    #[inline(never)]
+    fn process_tiles(&mut self, group: Range<usize>, run: &mut Frames, offsets: &Offsets) {
         const NO_OFFSETS: &[f64] = &[0.0; channel_parallel::MOST_CHANNELS];
         let (LaneLayout { set, width, .. }, stride) = (&self.layout, self.stride);
         let (start, row) = (self.state_start(group.start), group.len().max(*width));

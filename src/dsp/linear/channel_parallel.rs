@@ -2,12 +2,17 @@
 //!
 //! Groups do not wait for each other, so even one section fills the processor, and memory is read in order.
 
+use super::lattices::{COEFFICIENT_ROWS, LatticeState, Lattices, STATE_ROWS};
 use super::pass::{Join, Pass, PassInput};
-use super::sweep::{FRAMES, through_tile, whole_sweeps};
-use crate::dsp::simd::{Column, ColumnMut, Simd, Vector, WithSimd};
+use crate::dsp::PIECE_SAMPLES;
+use crate::dsp::simd::{Column, ColumnMut, Rows, Simd, Vector, WithSimd};
 
 /// The most channels in a pass.
 pub const MOST_CHANNELS: usize = 64;
+/// The frames of a sweep, and the groups that share each load of coefficients. Measured on AVX2: a longer chain of
+/// frames fills the processor's scheduler, and more samples do not fit in 16 registers.
+const FRAMES: usize = 3;
+const GROUPS_AT_ONCE: usize = 2;
 
 pub struct ChannelParallelPass<'a, 'b, const LADDER: bool>(pub &'a mut Pass<'b>);
 
@@ -16,7 +21,7 @@ impl<const LADDER: bool> WithSimd for ChannelParallelPass<'_, '_, LADDER> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let (whole, frames) = (whole_sweeps(self.0.frames), self.0.frames);
+        let (whole, frames) = (self.0.frames - self.0.frames % FRAMES, self.0.frames);
         let mut channel_parallel = ChannelParallel::<S, LADDER>::new(simd, self.0);
         for frame in 0..whole / FRAMES {
             channel_parallel.sweep::<FRAMES>(frame * FRAMES);
@@ -77,26 +82,66 @@ impl<'a, S: Simd, const LADDER: bool> ChannelParallel<'a, S, LADDER> {
 
     #[inline(always)]
     fn sweep<const COUNT: usize>(&mut self, frame: usize) {
-        let (simd, channels) = (self.simd, self.channels);
-        let (from, side) =
-            (self.from.column.rows::<COUNT>(frame, channels), self.side.rows::<COUNT>(frame, channels));
-        let to = self.to.rows::<COUNT>(frame, channels);
-        let offsets = self.from.offsets[..channels].chunks_exact(S::F64_LANES);
-        for (group, (offsets, constants)) in
-            offsets.zip(self.constants[..channels].chunks_exact(S::F64_LANES)).enumerate()
-        {
-            let mut samples = [Vector::load(simd, offsets); COUNT];
-            for (index, sample) in samples.iter_mut().enumerate() {
-                *sample = from.read(simd, index, group) - *sample;
+        let (channels, groups) = (self.channels, self.channels / S::F64_LANES);
+        let rows = (
+            self.from.column.rows::<COUNT>(frame, channels),
+            self.side.rows::<COUNT>(frame, channels),
+            self.to.rows::<COUNT>(frame, channels),
+        );
+        for index in 0..groups / GROUPS_AT_ONCE {
+            self.sweep_groups::<COUNT, GROUPS_AT_ONCE>(&rows, GROUPS_AT_ONCE * index);
+        }
+        for group in groups - groups % GROUPS_AT_ONCE..groups {
+            self.sweep_groups::<COUNT, 1>(&rows, group);
+        }
+    }
+
+    #[inline(always)]
+    fn sweep_groups<const COUNT: usize, const GROUPS: usize>(
+        &mut self,
+        (from, side, to): &(Rows<Column, COUNT>, Rows<Column, COUNT>, Rows<ColumnMut, COUNT>),
+        first: usize,
+    ) {
+        let (simd, lanes) = (self.simd, S::F64_LANES);
+        let mut samples = [[self.gain; COUNT]; GROUPS];
+        for (index, samples) in samples.iter_mut().enumerate() {
+            let offsets = Vector::load(simd, &self.from.offsets[(first + index) * lanes..]);
+            for (frame, sample) in samples.iter_mut().enumerate() {
+                *sample = from.read(simd, frame, first + index) - offsets;
             }
-            let states = &mut self.states[group * self.state_stride..];
-            through_tile::<S, LADDER, COUNT>(simd, self.coefficients, states, &mut samples, None);
-            let constants = Vector::load(simd, constants);
-            for (index, y) in samples.iter_mut().enumerate() {
-                *y = y.mul_add(self.gain, side.read(simd, index, group).mul_add(self.side_gain, constants));
+        }
+        // The search for gaps in the next piece has no arithmetic behind which to hide its cache misses.
+        for frame in 0..COUNT {
+            from.prefetch::<S>(frame, first, PIECE_SAMPLES);
+        }
+        let coefficients = self.coefficients.chunks_exact(COEFFICIENT_ROWS * lanes);
+        let state_len = coefficients.len() * STATE_ROWS * lanes;
+        let mut rest = &mut self.states[first * self.state_stride..];
+        let mut states: [_; GROUPS] = std::array::from_fn(|_| {
+            let group = rest.split_off_mut(..self.state_stride.min(rest.len())).unwrap_or_default();
+            &mut group[..state_len]
+        });
+        for (section, coefficients) in coefficients.enumerate() {
+            let lattices = Lattices::load(simd, coefficients);
+            for (samples, states) in samples.iter_mut().zip(&mut states) {
+                let rows = &mut states[section * STATE_ROWS * lanes..][..STATE_ROWS * lanes];
+                let mut state = LatticeState::load(simd, rows);
+                for sample in samples {
+                    (*sample, state) = lattices.filter::<LADDER>(state, *sample);
+                }
+                state.store(rows);
             }
-            for (index, &y) in samples.iter().enumerate() {
-                to.write(index, group, y);
+        }
+        for (index, samples) in samples.iter_mut().enumerate() {
+            let constants = Vector::load(simd, &self.constants[(first + index) * lanes..]);
+            for (frame, y) in samples.iter_mut().enumerate() {
+                *y = y.mul_add(
+                    self.gain,
+                    side.read(simd, frame, first + index).mul_add(self.side_gain, constants),
+                );
+            }
+            for (frame, &y) in samples.iter().enumerate() {
+                to.write(frame, first + index, y);
             }
         }
     }

@@ -68,13 +68,14 @@ impl Channels {
     }
 
     /// Filters a run of at least one frame.
+    #[inline(always)]
     pub fn process(&mut self, circuit: &Circuit, banks: &mut [Bank], mut run: Frames) {
         let input = run.input.unwrap_or(run.output);
         if self.all_unbroken && surely_usable(input) {
             let last_frame = input.len() - self.count();
-            self.last_inputs.copy_from_slice(&input[last_frame..]);
+            copy_frame(&input[last_frame..], &mut self.last_inputs);
             banks.iter_mut().for_each(|bank| bank.process_all(&mut run, &self.offsets));
-            self.last_outputs.copy_from_slice(&run.output[last_frame..]);
+            copy_frame(&run.output[last_frame..], &mut self.last_outputs);
         } else {
             if let Some(input) = run.input {
                 run.output.copy_from_slice(input);
@@ -88,6 +89,7 @@ impl Channels {
     }
 
     /// Puts a stand-in for each missing sample, filters the group, and puts NaN in its place.
+    #[inline(never)]
     fn process_with_gaps(
         &mut self,
         circuit: &Circuit,
@@ -210,5 +212,18 @@ impl Channels {
 /// Whether the sum of the squares is far below that of one unusable sample: one operation for each vector, and
 /// a NaN spoils the sum. Usable samples that fail only take the slower path.
 fn surely_usable(samples: &[f64]) -> bool {
+    /// Up to this many, comparing each costs less than choosing an instruction set.
+    const FEW_SAMPLES: usize = 64;
+    if samples.len() <= FEW_SAMPLES {
+        return samples.iter().fold(true, |all, sample| all & (sample.abs() < TOO_LARGE));
+    }
     sum_of_squares(samples) < TOO_LARGE * TOO_LARGE / 2.0
+}
+
+/// Spares a mono frame the call of `memcpy`, which shows in a short block.
+fn copy_frame(from: &[f64], to: &mut [f64]) {
+    match (from, to) {
+        ([from], [to]) => *to = *from,
+        (from, to) => to.copy_from_slice(from),
+    }
 }

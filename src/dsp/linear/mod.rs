@@ -12,6 +12,7 @@ mod gaps;
 mod kernel;
 mod lattices;
 mod layout;
+mod mono;
 mod pass;
 mod section;
 mod sweep;

@@ -97,7 +97,7 @@ impl<S: Simd, const LADDER: bool, const WIDTH: usize> Sweep<S, LADDER, WIDTH> {
 
 /// Takes consecutive frames through every vector of a tile. A lane that is not `active` on one keeps its state.
 #[inline(always)]
-pub fn through_tile<S: Simd, const LADDER: bool, const COUNT: usize>(
+fn through_tile<S: Simd, const LADDER: bool, const COUNT: usize>(
     simd: S,
     coefficients: &[f64],
     states: &mut [f64],

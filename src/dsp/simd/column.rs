@@ -149,6 +149,17 @@ impl<const FRAMES: usize> Rows<Column<'_>, FRAMES> {
         let lanes = unsafe { self.locate::<S>(frame, group).cast::<S::f64s>().read_unaligned() };
         Vector { simd, lanes }
     }
+
+    /// Starts to fetch the samples that lie `distance` further on, which need not exist.
+    #[inline(always)]
+    pub fn prefetch<S: Simd>(&self, frame: usize, group: usize, distance: usize) {
+        let _ahead = self.locate::<S>(frame, group).wrapping_add(distance);
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: every x86-64 has SSE, and a prefetch of any address is harmless.
+        unsafe {
+            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_ahead.cast())
+        };
+    }
 }
 
 impl<const FRAMES: usize> Rows<ColumnMut<'_>, FRAMES> {

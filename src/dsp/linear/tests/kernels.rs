@@ -118,7 +118,7 @@ proptest! {
             samples.skip(start).take(len).for_each(|sample| *sample = f64::NAN);
         }
         for mut filter in every_layout(&networks, channels) {
-            // So that a review of the offsets falls among the blocks.
+            // So that a check of the offsets falls among the blocks.
             filter.frames_to_offset_check = 1 + frames / 2;
             let whole = filtered(&mut filter.clone(), &input);
             let mut pieces = input.clone();
@@ -220,4 +220,15 @@ fn a_reset_filter_is_as_new() {
     let first = filtered(&mut filter, &input);
     filter.reset();
     assert_eq!(bits(&filtered(&mut filter, &input)), bits(&first));
+}
+
+#[test]
+fn one_channel_through_a_few_sections_agrees_with_the_scalar_lattice() {
+    for count in 1..=mono::MOST_SECTIONS + 1 {
+        let upper = vec![Allpass::Second { k1: -0.6, k2: 0.8 }; count];
+        let ladders = vec![Ladder { k1: 0.3, k2: 0.5, taps: [0.2, -0.7, 0.4] }; count];
+        for network in [Network::Sum { gain: 0.5, upper, lower: vec![] }, Network::Cascade(ladders)] {
+            assert_every_layout_is_as_scalar(&[network], 1, &noise_from_rest(1, 1, 70));
+        }
+    }
 }
