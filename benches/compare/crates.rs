@@ -3,7 +3,7 @@
 use biquad::Biquad as _;
 use dsp_process::SplitProcess;
 
-use crate::worker::{Request, time_blocks};
+use crate::request::{Request, time_blocks};
 use crate::workload::assert_same;
 
 /// A transposed direct form II in f64, with its state.

@@ -42,7 +42,9 @@ pub fn csv() {
     let [input, outputs @ ..] = ["in.csv", "latticed.csv", "pandas.csv"].map(|name| folder.path().join(name));
     write_csv(&input, 100);
     let mut pandas = Command::new("python3");
-    pandas.args([crate::PEERS_SCRIPT, "pandas", &format!("{:?}", filter.sos)]).args([&input, &outputs[1]]);
+    pandas
+        .args([crate::workload::PEERS_SCRIPT, "pandas", &format!("{:?}", filter.sos)])
+        .args([&input, &outputs[1]]);
     let [ours, theirs] =
         best_in_turns([filter_command(&filter.spec, &input, &outputs[0]), pandas], &outputs, 2);
     assert_same("pandas", read_csv(&outputs[0]), read_csv(&outputs[1]), 1e-5);

@@ -1,33 +1,33 @@
 //! `Pipeline::process` beside libraries that run the same filter on samples in memory.
 
 use crate::limit::{instruction_sets, section_ns};
-use crate::race::{Contestant, Shape, race};
 use crate::support::{print_header, print_row};
+use crate::turns::{Case, Worker, time_in_turns};
 use crate::workload::{AUDIO_RATE_HZ, Filter};
 
 const PEERS: [&str; 3] = ["sosfilt", "biquad", "idsp"];
 
-fn start(ours: &[&'static str], peers: &[&'static str]) -> Vec<Contestant> {
-    ours.iter().chain(peers).map(|name| Contestant::start(name)).collect()
+fn start(ours: &[&'static str], peers: &[&'static str]) -> Vec<Worker> {
+    ours.iter().chain(peers).map(|name| Worker::start(name)).collect()
 }
 
 pub fn headline() {
     let (eight, forty) = (Filter::notches(8, AUDIO_RATE_HZ), Filter::notches(40, AUDIO_RATE_HZ));
     // Blocks long enough that Python's cost for a call does not count.
-    let shapes = [(&eight, 64, 4096), (&forty, 2, 65_536), (&eight, 1, 65_536)]
-        .map(|(filter, channels, frames)| Shape { filter, channels, frames });
-    let mut contestants = start(instruction_sets(), &PEERS);
+    let cases = [(&eight, 64, 4096), (&forty, 2, 65_536), (&eight, 1, 65_536)]
+        .map(|(filter, channels, frames)| Case { filter, channels, frames });
+    let mut workers = start(instruction_sets(), &PEERS);
     let mut limit = f64::INFINITY;
-    let times = race(&mut contestants, &shapes, 60, || limit = limit.min(section_ns()));
+    let times = time_in_turns(&mut workers, &cases, 60, || limit = limit.min(section_ns()));
 
-    let titles = shapes.map(|shape| format!("{} x {}", shape.channels, shape.filter.sos.len()));
+    let titles = cases.map(|case| format!("{} x {}", case.channels, case.filter.sos.len()));
     print_header(
         "Notches: ns per section and sample (share of the limit, speed over `sosfilt`)",
         &[&["Channels x notches".into()], &titles[..]].concat(),
     );
-    print_row(&[vec!["The FMA limit".into()], vec![format!("{limit:.3}"); shapes.len()]].concat());
+    print_row(&[vec!["The FMA limit".into()], vec![format!("{limit:.3}"); cases.len()]].concat());
     let sosfilt = instruction_sets().len();
-    for (index, Contestant { name, .. }) in contestants.iter().enumerate() {
+    for (index, Worker { name, .. }) in workers.iter().enumerate() {
         let label = if index < sosfilt { format!("latticed, {name}") } else { format!("`{name}`") };
         let cells = times.iter().map(|times| {
             let ns = times[index];
@@ -41,11 +41,11 @@ pub fn grid() {
     const CHANNELS: [usize; 9] = [1, 2, 3, 7, 8, 9, 64, 67, 384];
     let filters = [1, 2, 3, 8, 13, 40, 128].map(|count| Filter::notches(count, AUDIO_RATE_HZ));
     let titles = filters.each_ref().map(|filter| filter.sos.len().to_string());
-    let mut contestants = start(&instruction_sets()[..1], &PEERS);
+    let mut workers = start(&instruction_sets()[..1], &PEERS);
     for frames in [32, 255, 4096] {
-        let row = |channels| filters.each_ref().map(|filter| Shape { filter, channels, frames });
+        let row = |channels| filters.each_ref().map(|filter| Case { filter, channels, frames });
         let rounds = if frames < 4096 { 9 } else { 4 };
-        let times = race(&mut contestants, CHANNELS.map(row).as_flattened(), rounds, || {});
+        let times = time_in_turns(&mut workers, CHANNELS.map(row).as_flattened(), rounds, || {});
         print_header(
             &format!("Blocks of {frames} frames: ns per section and sample (speed over the fastest peer)"),
             &[&["Channels \\ notches".into()], &titles[..]].concat(),
@@ -70,8 +70,8 @@ pub fn derivative() {
     let filters = METHODS.map(|(method, keys)| {
         Filter::new(format!("[[stage]]\nkind = \"derivative\"\nmethod = \"{method}\"\n{keys}\n"), 250)
     });
-    let shapes = filters.each_ref().map(|filter| Shape { filter, channels: 64, frames: 1024 });
-    let times = race(&mut start(&instruction_sets()[..1], &PEERS[..1]), &shapes, 40, || {});
+    let cases = filters.each_ref().map(|filter| Case { filter, channels: 64, frames: 1024 });
+    let times = time_in_turns(&mut start(&instruction_sets()[..1], &PEERS[..1]), &cases, 40, || {});
     print_header(
         "Derivatives of 64 channels at 250 Hz: ns per section and sample",
         &["Method", "Keys", "Sections", "latticed", "`sosfilt`", "Speed"],

@@ -7,12 +7,11 @@ mod crates;
 mod files;
 mod kernels;
 mod limit;
-#[path = "../../src/live/audio/planar.rs"]
-mod planar;
-mod race;
+mod request;
 mod streams;
 #[path = "../support/mod.rs"]
 mod support;
+mod turns;
 mod worker;
 mod workload;
 
@@ -28,9 +27,6 @@ const TABLES: [(&str, fn()); 9] = [
     ("hum", streams::hum),
     ("awkward", streams::awkward),
 ];
-
-/// The Python peers.
-const PEERS_SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/compare/peers.py");
 
 fn main() {
     if let Ok(name) = std::env::var(worker::NAME_VARIABLE) {

@@ -3,9 +3,8 @@
 use std::f64::consts::TAU;
 use std::hint::black_box;
 
-use crate::planar;
+use crate::request::time_blocks;
 use crate::support::{best_cpu_seconds, print_header, print_row};
-use crate::worker::time_blocks;
 use crate::workload::{AUDIO_RATE_HZ, design, noise, notch_spec};
 
 const ROUNDS: usize = 40;
@@ -46,29 +45,14 @@ pub fn blocks() {
 }
 
 fn block_ns(buffers: Buffers, frames: usize) -> f64 {
-    /// Frames that are converted at a time, so that a long block does not lose by leaving the cache.
-    const PIECE: usize = 256;
     let mut pipeline = design(&notch_spec(8), AUDIO_RATE_HZ).pipeline(CHANNELS).expect("a pipeline");
     let input: Vec<f64> = noise(CHANNELS, frames).collect();
-    let from: Vec<f32> = input.iter().map(|&sample| sample as f32).collect();
-    let (mut to, piece) = (from.clone(), PIECE.min(frames));
-    let (mut before, mut after) = (vec![0.0; piece * CHANNELS], vec![0.0; piece * CHANNELS]);
-    let (seconds, _) = time_blocks(&input, |input, output| {
-        if buffers == Buffers::Ready {
-            return pipeline.process(input, output);
-        }
-        for start in (0..frames).step_by(piece) {
-            if buffers == Buffers::Interleaved {
-                before.iter_mut().zip(&from[start * CHANNELS..]).for_each(|(wide, &x)| *wide = x.into());
-                pipeline.process(&before, &mut after);
-                to[start * CHANNELS..].iter_mut().zip(&after).for_each(|(y, &wide)| *y = wide as f32);
-                continue;
-            }
-            planar::interleave(from.chunks(frames).map(|buffer| &buffer[start..]), &mut before);
-            pipeline.process(&before, &mut after);
-            planar::deinterleave(&after, to.chunks_mut(frames).map(|buffer| &mut buffer[start..]), |_, _| {});
-        }
-        black_box(&mut to);
+    let mut interleaved: Vec<f32> = input.iter().map(|&sample| sample as f32).collect();
+    let mut planar: Vec<Vec<f32>> = interleaved.chunks(frames).map(<[f32]>::to_vec).collect();
+    let (seconds, _) = time_blocks(&input, |input, output| match buffers {
+        Buffers::Ready => pipeline.process(input, output),
+        Buffers::Interleaved => pipeline.process_interleaved(black_box(&mut interleaved)),
+        Buffers::Planar => pipeline.process_planar(black_box(&mut planar)),
     });
     1e9 * seconds / input.len() as f64
 }

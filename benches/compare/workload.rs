@@ -1,11 +1,15 @@
 //! The filters and signals that the tables share.
 
+use std::fs::File;
+use std::io::{BufReader, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use latticed::{Design, Spec};
 use serde::{Deserialize, Serialize};
 
+/// The Python peers.
+pub const PEERS_SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/compare/peers.py");
 pub const AUDIO_RATE_HZ: u32 = 48_000;
 
 /// One stage, as a spec for latticed and as the sections that `latticed design` exports for the peers.
@@ -79,4 +83,15 @@ pub fn assert_same(
     }
     assert!(theirs.next().is_none(), "{what} gave too many numbers");
     assert!(error < tolerance * peak, "{what} differs from latticed by {error:e} in {peak:e}");
+}
+
+pub fn write_samples(path: &Path, mut samples: impl Iterator<Item = f64>) {
+    let mut file = BufWriter::new(File::create(path).expect("a temporary file"));
+    let written = samples.try_for_each(|sample| file.write_all(&sample.to_ne_bytes()));
+    written.and_then(|()| file.flush()).expect("room for samples");
+}
+
+pub fn read_samples(path: &Path) -> impl Iterator<Item = f64> + use<> {
+    let (mut file, mut bytes) = (BufReader::new(File::open(path).expect("a file of samples")), [0; 8]);
+    std::iter::from_fn(move || file.read_exact(&mut bytes).ok().map(|()| f64::from_ne_bytes(bytes)))
 }

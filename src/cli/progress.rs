@@ -15,7 +15,7 @@ pub struct Progress(ProgressBar);
 pub struct AboveBar;
 
 /// One file's part of the bar, which counts as done when it is dropped.
-pub struct Share<'a> {
+pub struct FileProgress<'a> {
     bar: &'a ProgressBar,
     steps: u64,
 }
@@ -31,12 +31,12 @@ impl Progress {
         Self(bar.with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar())))
     }
 
-    pub fn share(&self) -> Share<'_> {
-        Share { bar: &self.0, steps: 0 }
+    pub fn share(&self) -> FileProgress<'_> {
+        FileProgress { bar: &self.0, steps: 0 }
     }
 }
 
-impl Share<'_> {
+impl FileProgress<'_> {
     /// A pipe has no `fraction`, and so draws nothing.
     pub fn reach(&mut self, fraction: Option<f64>) {
         let steps = (fraction.unwrap_or(0.0) * STEPS_PER_FILE as f64) as u64;
@@ -48,7 +48,7 @@ impl Share<'_> {
     }
 }
 
-impl Drop for Share<'_> {
+impl Drop for FileProgress<'_> {
     fn drop(&mut self) {
         self.reach(Some(1.0));
     }

@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 
 /// Linear constraints on some unknowns. Scale rows and unknowns to about 1: the tolerances are near 1e-9.
 #[derive(Clone, Debug)]
-pub struct Program {
+pub struct Constraints {
     unknowns: usize,
     equalities: Vec<Row>,
     upper_bounds: Vec<Row>,
@@ -27,7 +27,7 @@ pub enum Unsolved {
     Stalled,
 }
 
-impl Program {
+impl Constraints {
     pub fn new(unknowns: usize) -> Self {
         Self { unknowns, equalities: Vec::new(), upper_bounds: Vec::new() }
     }
@@ -112,7 +112,7 @@ mod tests {
 
     #[test]
     fn a_linear_program_ends_at_its_best_vertex() {
-        let mut program = Program::new(2);
+        let mut program = Constraints::new(2);
         program.at_most([1.0, 2.0], 4.0);
         program.at_most([1.0], 2.0);
         let x = program.minimise(&[-1.0, -1.0]).unwrap();
@@ -121,7 +121,7 @@ mod tests {
 
     #[test]
     fn a_quadratic_program_finds_the_nearest_point_of_a_line() {
-        let mut program = Program::new(2);
+        let mut program = Constraints::new(2);
         program.equal([3.0, 4.0], 25.0);
         let x = program.minimise_quadratic(&DMatrix::identity(2, 2), &[0.0; 2]).unwrap();
         assert!((x[0] - 3.0).abs() < 1e-7 && (x[1] - 4.0).abs() < 1e-7, "{x:?}");
@@ -129,7 +129,7 @@ mod tests {
 
     #[test]
     fn a_program_without_an_answer_is_an_error() {
-        let mut program = Program::new(1);
+        let mut program = Constraints::new(1);
         program.at_most([1.0], 1.0);
         assert_eq!(program.minimise(&[1.0]), Err(Unsolved::Stalled));
         assert_eq!(program.minimise(&[f64::NAN]), Err(Unsolved::Stalled));

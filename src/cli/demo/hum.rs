@@ -1,6 +1,6 @@
 //! The first part of the demo: a tone under wandering hum.
 
-use super::Take;
+use super::Filtered;
 use crate::analysis::spectrum::{Spectrum, decibels};
 use crate::failure::Result;
 use crate::report::{Align, Table};
@@ -12,10 +12,10 @@ const HUM: &str = "[[stage]]\nkind = \"hum\"";
 const NOTCHES: &str = "[[stage]]\nkind = \"notch\"\nfundamental = 50\nharmonics = 8";
 
 /// The text, and the take with the `hum` stage.
-pub fn show() -> Result<(String, Take)> {
+pub fn show() -> Result<(String, Filtered)> {
     let signal =
         GeneratorSpec { mains: 50.04, wander: 0.02, seconds: Some(SECONDS), ..GeneratorSpec::default() };
-    let (followed, notched) = (Take::new(&signal, HUM)?, Take::new(&signal, NOTCHES)?);
+    let (followed, notched) = (Filtered::new(&signal, HUM)?, Filtered::new(&signal, NOTCHES)?);
     let spectra = [&followed.before, &followed.after, &notched.after].map(|samples| {
         let settled = &samples[((SECONDS - MEASURED_SECONDS) * signal.rate) as usize..];
         Spectrum::of(settled.iter().copied(), signal.rate, signal.rate as usize)

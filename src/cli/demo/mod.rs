@@ -22,7 +22,7 @@ pub struct Demo {
 }
 
 /// One channel, on both sides of a pipeline.
-struct Take {
+struct Filtered {
     input: Track,
     output: Track,
     before: Vec<f64>,
@@ -42,7 +42,7 @@ impl Demo {
     }
 }
 
-impl Take {
+impl Filtered {
     fn new(signal: &GeneratorSpec, stages: &str) -> Result<Self> {
         let mut source = Generator::new(&GeneratorSpec { channels: 1, realtime: false, ..signal.clone() });
         let input = source.tracks()[0].clone();

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Take;
+use super::Filtered;
 use crate::failure::Result;
 use crate::live::generator::gaze;
 use crate::report::{Align, Table};
@@ -14,11 +14,11 @@ const COLUMNS: usize = 40;
 const DERIVATIVE: &str = "[[stage]]\nkind = \"derivative\"\npassband = 40\nstopband = 80";
 
 /// The text, and the take with the `derivative` stage.
-pub fn show() -> Result<(String, Take)> {
+pub fn show() -> Result<(String, Filtered)> {
     let eye = GeneratedSignal::Eye;
     let signal =
         GeneratorSpec { rate: RATE_HZ, signal: eye, harmonics: 0, seconds: Some(8.0), ..Default::default() };
-    let take = Take::new(&signal, DERIVATIVE)?;
+    let take = Filtered::new(&signal, DERIVATIVE)?;
     let delay_samples = take.output.channels[0].history.delay_samples;
     let truth = |frame: f64| gaze(frame / RATE_HZ).degrees_per_second;
     let estimates: [(&str, f64, Vec<f64>); 3] = [

@@ -6,7 +6,7 @@
 use std::f64::consts::PI;
 
 use super::candidate::{Candidate, first_to_meet, measure_roughly};
-use super::exchange::{Grid, Shape};
+use super::exchange::{AllpassShape, Grid};
 use super::goal::{GAIN_CEILING, Goal};
 use super::measure::DENSE;
 use super::polynomial::{deflate, roots};
@@ -35,7 +35,7 @@ pub struct Parameters {
 /// The design with the least delay, if that is under `delay_to_beat` samples, or else the nearest miss.
 pub fn design(goal: &Goal, given: Parameters, delay_to_beat: f64) -> Option<Candidate> {
     if let Parameters { order: Some(order), extrema: Some(extrema), gamma: Some(gamma), warp } = given {
-        return build(goal, Shape { order, extrema, gamma }, warp.unwrap_or(Warp::NONE));
+        return build(goal, AllpassShape { order, extrema, gamma }, warp.unwrap_or(Warp::NONE));
     }
     let passband = goal.bands.passband;
     let searched = SEARCHED_EDGES.map(|edge| Warp::between(passband, f64::from(edge) * PI / 40.0));
@@ -43,25 +43,26 @@ pub fn design(goal: &Goal, given: Parameters, delay_to_beat: f64) -> Option<Cand
     let grids: Vec<Grid> = warps.iter().map(|&warp| Grid::new(goal.bands, warp, SEARCH_POINTS)).collect();
 
     let shapes = shapes(goal, given);
-    let mut trials: Vec<(f64, Shape, &Grid)> = Vec::new();
+    let mut trials: Vec<(f64, AllpassShape, &Grid)> = Vec::new();
     for grid in &grids {
         let edge = grid.warp.to_prototype(passband);
-        let delay =
-            |shape: Shape| ((shape.order - 2) as f64 * edge + (passband / shape.gamma).asin()) / passband;
+        let delay = |shape: AllpassShape| {
+            ((shape.order - 2) as f64 * edge + (passband / shape.gamma).asin()) / passband
+        };
         trials.extend(shapes.iter().map(|&shape| (delay(shape), shape, grid)));
     }
     trials.retain(|&(delay, ..)| delay < delay_to_beat);
     trials.sort_by(|a, b| a.0.total_cmp(&b.0));
 
-    let sketches = trials.into_iter().filter_map(|(_, shape, grid)| {
-        let sketch = prototype(&grid.design(shape)?, shape, grid.warp);
-        Some(((shape, grid.warp), measure_roughly(&sketch, goal)?))
+    let trials = trials.into_iter().filter_map(|(_, shape, grid)| {
+        let trial = prototype(&grid.design(shape)?, shape, grid.warp);
+        Some(((shape, grid.warp), measure_roughly(&trial, goal)?))
     });
-    let found = first_to_meet(goal, sketches, |&(shape, warp)| build(goal, shape, warp))?;
+    let found = first_to_meet(goal, trials, |&(shape, warp)| build(goal, shape, warp))?;
     Some(if given.gamma.is_none() { found.with_exact_slope(goal) } else { found })
 }
 
-fn shapes(goal: &Goal, given: Parameters) -> Vec<Shape> {
+fn shapes(goal: &Goal, given: Parameters) -> Vec<AllpassShape> {
     let searched = SEARCHED_PEAKS.map(|peak| peak * goal.bands.passband);
     let gammas = given.gamma.as_ref().map_or(&searched[..], std::slice::from_ref);
     let mut shapes = Vec::new();
@@ -72,14 +73,14 @@ fn shapes(goal: &Goal, given: Parameters) -> Vec<Shape> {
             (None, None) => order + 1..=order + 1,
         };
         for extrema in counts.filter(|&extrema| extrema > order || goal.bands.stopband.is_some()) {
-            shapes.extend(gammas.iter().map(|&gamma| Shape { order, extrema, gamma }));
+            shapes.extend(gammas.iter().map(|&gamma| AllpassShape { order, extrema, gamma }));
         }
     }
     shapes
 }
 
 /// The two branches over one denominator.
-fn prototype(denominator: &[f64], Shape { order, gamma, .. }: Shape, warp: Warp) -> Prototype {
+fn prototype(denominator: &[f64], AllpassShape { order, gamma, .. }: AllpassShape, warp: Warp) -> Prototype {
     let mut numerator = vec![0.0; 2 * order - 1];
     for (n, coefficient) in denominator.iter().enumerate() {
         numerator[order - 2 + n] += gamma / 2.0 * coefficient;
@@ -93,7 +94,7 @@ fn prototype(denominator: &[f64], Shape { order, gamma, .. }: Shape, warp: Warp)
     }
 }
 
-fn build(goal: &Goal, shape: Shape, warp: Warp) -> Option<Candidate> {
+fn build(goal: &Goal, shape: AllpassShape, warp: Warp) -> Option<Candidate> {
     let denominator = Grid::new(goal.bands, warp, DENSE).design(shape)?;
     let lattice = Network::Difference {
         gain: shape.gamma / 2.0,

@@ -1,7 +1,7 @@
 //! A differentiator in its running form, and the choice among many.
 
 use super::goal::Goal;
-use super::measure::{DENSE, Measured, ROUGH, measure};
+use super::measure::{DENSE, Measured, ROUGH, exact_slope_gain, measure};
 use super::polynomial::roots;
 use super::sections::{Prototype, Row, ladders, scaled};
 use crate::design::Figure;
@@ -11,7 +11,7 @@ use crate::dsp::Network;
 
 /// A rough measurement that misses by less than this may yet pass the dense one.
 const ROUGH_TOLERANCE: f64 = 0.02;
-/// How many of the nearest misses are built, to name the best of them in a refusal.
+/// How many of the nearest misses are built, to name the best of them in an error.
 const MISSES_BUILT: usize = 8;
 
 /// One stable pass with a slope of 1 per sample, measured on the sections that would run.
@@ -47,8 +47,8 @@ impl Candidate {
                 .fold(0.0, f64::max),
             ..measure(|radians| network.response(radians), goal.bands, zero_at_dc, DENSE)
         };
-        let sound = measured.pole_radius < 1.0 && measured.relative_gain[1].is_finite();
-        sound.then(|| Self { method, network, rows, zero_at_dc, measured, parameters: Vec::new() })
+        let is_valid = measured.pole_radius < 1.0 && measured.relative_gain[1].is_finite();
+        is_valid.then(|| Self { method, network, rows, zero_at_dc, measured, parameters: Vec::new() })
     }
 
     pub fn with_parameter(mut self, key: &'static str, label: &'static str, value: f64) -> Self {
@@ -73,7 +73,8 @@ impl Candidate {
 
     /// Trims the gain so that a ramp gives exactly its slope, if the limits leave room for that.
     pub fn with_exact_slope(self, goal: &Goal) -> Self {
-        let (network, rows) = self.amplified(self.measured.slope.recip());
+        let (network, rows) =
+            self.amplified(exact_slope_gain(|radians| self.network.response(radians), goal.bands));
         let measured = Measured {
             pole_radius: self.measured.pole_radius,
             ..measure(|radians| network.response(radians), goal.bands, self.zero_at_dc, DENSE)
@@ -101,12 +102,12 @@ fn is_stable(network: &Network) -> bool {
     }
 }
 
-/// Good enough to sift by, and a hundred times quicker than building a candidate.
-pub fn measure_roughly(sketch: &Prototype, goal: &Goal) -> Option<Measured> {
-    let mut rough = measure(|radians| sketch.response(radians), goal.bands, sketch.zero_at_dc, ROUGH);
+/// Good enough to rank candidates, and a hundred times quicker than building a candidate.
+pub fn measure_roughly(trial: &Prototype, goal: &Goal) -> Option<Measured> {
+    let mut rough = measure(|radians| trial.response(radians), goal.bands, trial.zero_at_dc, ROUGH);
     if goal.max_pole_radius.is_some() {
-        let poles = roots(&sketch.denominator)?;
-        rough.pole_radius = poles.iter().map(|&pole| sketch.warp.root(pole).norm()).fold(0.0, f64::max);
+        let poles = roots(&trial.denominator)?;
+        rough.pole_radius = poles.iter().map(|&pole| trial.warp.root(pole).norm()).fold(0.0, f64::max);
     }
     Some(rough)
 }
@@ -119,24 +120,24 @@ pub fn best(goal: &Goal, candidates: impl IntoIterator<Item = Candidate>) -> Opt
     })
 }
 
-/// Builds the first of some roughly measured sketches that meets the goal, or else the nearest miss.
-pub fn first_to_meet<Sketch>(
+/// Builds the first of some roughly measured trials that meets the goal, or else the nearest miss.
+pub fn first_to_meet<Trial>(
     goal: &Goal,
-    sketches: impl Iterator<Item = (Sketch, Measured)>,
-    build: impl Fn(&Sketch) -> Option<Candidate>,
+    trials: impl Iterator<Item = (Trial, Measured)>,
+    build: impl Fn(&Trial) -> Option<Candidate>,
 ) -> Option<Candidate> {
     let (mut nearest, mut misses) = (None, Vec::new());
-    for (sketch, rough) in sketches {
+    for (trial, rough) in trials {
         let shortfall = goal.shortfall(&rough);
         if shortfall.excess > ROUGH_TOLERANCE {
-            misses.push((shortfall, sketch));
+            misses.push((shortfall, trial));
             continue;
         }
-        nearest = best(goal, nearest.into_iter().chain(build(&sketch)));
+        nearest = best(goal, nearest.into_iter().chain(build(&trial)));
         if nearest.as_ref().is_some_and(|candidate| goal.is_met(&candidate.measured)) {
             return nearest;
         }
     }
     misses.sort_by(|(a, _), (b, _)| a.order(b));
-    best(goal, misses.iter().take(MISSES_BUILT).filter_map(|(_, sketch)| build(sketch)).chain(nearest))
+    best(goal, misses.iter().take(MISSES_BUILT).filter_map(|(_, trial)| build(trial)).chain(nearest))
 }

@@ -21,7 +21,7 @@ const TOLERANCE: f64 = 1e-10;
 
 /// The paper's parameters.
 #[derive(Clone, Copy, Debug)]
-pub struct Shape {
+pub struct AllpassShape {
     /// L.
     pub order: usize,
     /// m. With L + 1 there is no stopband.
@@ -35,19 +35,19 @@ pub struct Grid {
     pub warp: Warp,
     pass_edge: f64,
     stop_edge: f64,
-    passband: Band,
-    stopband: Band,
+    passband: GridBand,
+    stopband: GridBand,
     /// The ideal gain at each point of the passband.
     ideal: Vec<f64>,
 }
 
 /// Points on the unit circle, with their parts apart so that loops over them vectorise.
-struct Band {
+struct GridBand {
     cos: Vec<f64>,
     sin: Vec<f64>,
 }
 
-impl Band {
+impl GridBand {
     fn new(angles: &[f64]) -> Self {
         let (sin, cos) = angles.iter().map(|angle| angle.sin_cos()).unzip();
         Self { cos, sin }
@@ -85,14 +85,14 @@ impl Grid {
             warp,
             pass_edge,
             stop_edge,
-            passband: Band::new(&passband),
-            stopband: Band::new(&stopband),
+            passband: GridBand::new(&passband),
+            stopband: GridBand::new(&stopband),
             ideal,
         }
     }
 
     /// The allpass's denominator, from a₀ = 1, or `None` if the exchange fails or ends unstable.
-    pub fn design(&self, shape: Shape) -> Option<Vec<f64>> {
+    pub fn design(&self, shape: AllpassShape) -> Option<Vec<f64>> {
         let mut denominator = self.interpolate(shape)?;
         for _ in 0..MAX_ITERATIONS {
             let step = self.newton_step(shape, &denominator)?;
@@ -105,7 +105,7 @@ impl Grid {
     }
 
     /// The start: exact at the L frequencies of the paper's equation (30).
-    fn interpolate(&self, Shape { order, extrema, gamma }: Shape) -> Option<Vec<f64>> {
+    fn interpolate(&self, AllpassShape { order, extrema, gamma }: AllpassShape) -> Option<Vec<f64>> {
         let passband = (1..extrema).map(|k| {
             let angle = self.pass_edge * (k + 2) as f64 / (extrema + 2) as f64;
             (angle, (self.warp.to_real(angle) / gamma).asin())
@@ -123,14 +123,14 @@ impl Grid {
     /// The change of a₁ to a_L, followed by the ripple of each band.
     fn newton_step(
         &self,
-        Shape { order, extrema, gamma }: Shape,
+        AllpassShape { order, extrema, gamma }: AllpassShape,
         denominator: &[f64],
     ) -> Option<DVector<f64>> {
         let has_stopband = extrema <= order;
         let size = order + 1 + usize::from(has_stopband);
         let (mut matrix, mut residual) = (DMatrix::zeros(size, size), DVector::zeros(size));
         // The signs are imposed: merging neighbours of one sign, as Remez does, runs out of points.
-        let mut equate = |row: usize, band: &Band, point: usize, weight: f64, error: f64| {
+        let mut equate = |row: usize, band: &GridBand, point: usize, weight: f64, error: f64| {
             for (column, slope) in band.gradient(point, denominator).enumerate() {
                 matrix[(row, column)] = weight * slope;
             }

@@ -12,7 +12,7 @@ pub const DEFAULT_POLE_RADIUS: f64 = 0.98;
 const FIXED_DELAY_TOLERANCE: f64 = 1e-3;
 /// A figure that is its limit but for rounding, such as a delay of half a sample, meets it.
 const ROUNDING: f64 = 1e-12;
-/// With more error than these, a filter is hardly a differentiator, and no refusal proposes it if it can help it.
+/// With more error than these, a filter is hardly a differentiator, and no error proposes it if it can help it.
 const HOPELESS_ERROR: f64 = 0.1;
 const HOPELESS_PHASE_ERROR_DEGREES: f64 = 20.0;
 

@@ -17,9 +17,9 @@ use num_complex::Complex64;
 
 use super::candidate::{Candidate, first_to_meet, measure_roughly};
 use super::goal::{DEFAULT_POLE_RADIUS, GAIN_CEILING, Goal};
-use super::measure::{NEAR_DC, even_grid};
+use super::measure::{even_grid, exact_slope_gain};
 use super::polynomial::{deflate, powers};
-use super::quadratic::Program;
+use super::quadratic::QuadraticProgram;
 use super::sections::Prototype;
 use super::warp::Warp;
 
@@ -74,7 +74,7 @@ enum Scale {
 }
 
 #[derive(Clone, Copy)]
-struct Shape {
+struct FitShape {
     order: usize,
     numerator_order: usize,
     delay_samples: f64,
@@ -109,10 +109,10 @@ fn search(goal: &Goal, given: Parameters, delay_to_beat: f64, scale: Scale) -> O
         given.delay_samples.map_or_else(|| searched.collect(), |delay| vec![delay / f64::from(goal.nth)]);
     let longest = orders.iter().map(|&(under, over)| under.max(over)).max()?;
 
-    let sketches = delays.into_iter().filter(|&delay| delay < delay_to_beat).flat_map(|delay_samples| {
+    let trials = delays.into_iter().filter(|&delay| delay < delay_to_beat).flat_map(|delay_samples| {
         let integrals = Integrals::new(goal, warp, delay_samples, longest);
         let shapes = orders.iter().flat_map(move |&(order, numerator_order)| {
-            weights.iter().map(move |&passband_weight| Shape {
+            weights.iter().map(move |&passband_weight| FitShape {
                 order,
                 numerator_order,
                 delay_samples,
@@ -125,15 +125,15 @@ fn search(goal: &Goal, given: Parameters, delay_to_beat: f64, scale: Scale) -> O
             let numerator = if given.zero_at_dc { deflate(&numerator, 1.0) } else { numerator };
             let mut prototype = Prototype { numerator, denominator, zero_at_dc: given.zero_at_dc, warp };
             if scale == Scale::ExactSlope {
-                let slope = prototype.response(NEAR_DC * passband).norm() / (NEAR_DC * passband);
-                prototype.numerator.iter_mut().for_each(|coefficient| *coefficient /= slope);
+                let gain = exact_slope_gain(|radians| prototype.response(radians), goal.bands);
+                prototype.numerator.iter_mut().for_each(|coefficient| *coefficient *= gain);
             }
             let rough = measure_roughly(&prototype, goal)?;
             let ceiling = GAIN_CEILING * if goal.bands.stopband.is_some() { 1.0 } else { PI / passband };
             (is_pinned || rough.peak_gain <= ceiling).then_some(((prototype, shape, cost), rough))
         })
     });
-    first_to_meet(goal, sketches, |(prototype, shape, cost)| {
+    first_to_meet(goal, trials, |(prototype, shape, cost)| {
         let candidate = Candidate::new(NAME, prototype, None, goal)?
             .with_parameter("order", "denominator order", shape.order as f64)
             .with_parameter("numerator_order", "numerator order", shape.numerator_order as f64)
@@ -194,7 +194,7 @@ impl Integrals {
     }
 
     /// B, A and the cost (J).
-    fn minimise(&self, shape: Shape, radius: f64, zero_at_dc: bool) -> Option<(Vec<f64>, Vec<f64>, f64)> {
+    fn minimise(&self, shape: FitShape, radius: f64, zero_at_dc: bool) -> Option<(Vec<f64>, Vec<f64>, f64)> {
         let (poles, weight) = (shape.order + 1, shape.passband_weight);
         let size = poles + shape.numerator_order + 1;
         // Over A's coefficients, then B's.
@@ -215,7 +215,7 @@ impl Integrals {
         let mut hessian = reduced.view((1, 1), (unknowns, unknowns)).into_owned();
         // A wide gap between the bands leaves directions that cost less than rounding does.
         hessian += DMatrix::identity(unknowns, unknowns) * (1e-15 * form.trace());
-        let program = Program::new(hessian, &reduced.column(0).rows(1, unknowns).into_owned())?;
+        let program = QuadraticProgram::new(hessian, &reduced.column(0).rows(1, unknowns).into_owned())?;
 
         let mut normals = vec![0.0; CIRCLE_POINTS * unknowns];
         for (normal, angle) in normals.chunks_exact_mut(unknowns).zip(even_grid(0.0, PI, CIRCLE_POINTS)) {

@@ -6,7 +6,7 @@ use num_complex::Complex64;
 
 /// Points a band for the measurement that decides whether a design may run.
 pub const DENSE: usize = 4096;
-/// Points a band for sifting candidates.
+/// Points a band for ranking candidates.
 pub const ROUGH: usize = 32;
 /// The part of the passband that stands for DC, where the relative error is 0 / 0.
 pub const NEAR_DC: f64 = 1e-4;
@@ -27,8 +27,6 @@ pub struct Bands {
 pub struct Measured {
     /// The least and the most gain in the passband, over the ideal gain.
     pub relative_gain: [f64; 2],
-    /// The same at the bottom of the band: what a ramp of slope 1 gives.
-    pub slope: f64,
     /// Radians, peak to peak, about the delay.
     pub phase_error: f64,
     /// The mean group delay of the passband.
@@ -73,6 +71,12 @@ fn peak(values: impl Iterator<Item = f64>) -> f64 {
     between.chain(values.iter().copied()).fold(f64::NEG_INFINITY, f64::max)
 }
 
+/// The factor that makes a filter with a zero at DC give exactly the slope of a ramp.
+pub fn exact_slope_gain(response: impl Fn(f64) -> Complex64, bands: Bands) -> f64 {
+    let radians = NEAR_DC * bands.passband;
+    radians / response(radians).norm()
+}
+
 /// Measures all but the pole radius, which is left at 0.
 pub fn measure(
     response: impl Fn(f64) -> Complex64,
@@ -106,7 +110,6 @@ pub fn measure(
 
     Measured {
         relative_gain: [-peak(gains.clone().map(|gain| -gain)), peak(gains)],
-        slope: relative[0].norm(),
         phase_error: peak(phase_errors.clone()) + peak(phase_errors.map(|error| -error)),
         delay_samples,
         stopband_gain: most(&stopband),

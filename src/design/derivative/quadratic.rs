@@ -9,7 +9,7 @@ use nalgebra::{DMatrix, DVector};
 const TOLERANCE: f64 = 1e-10;
 
 /// Minimises `x' hessian x / 2 + gradient · x`, for a positive definite `hessian`.
-pub struct Program {
+pub struct QuadraticProgram {
     /// The inverse of the Hessian's Cholesky factor, transposed.
     inverse_factor: DMatrix<f64>,
     unconstrained: DVector<f64>,
@@ -44,7 +44,7 @@ pub fn add_scaled(sum: &mut [f64], factor: f64, term: &[f64]) {
     sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += factor * term);
 }
 
-impl Program {
+impl QuadraticProgram {
     pub fn new(hessian: DMatrix<f64>, gradient: &DVector<f64>) -> Option<Self> {
         let size = gradient.len();
         let factor = hessian.cholesky()?;
@@ -69,7 +69,7 @@ impl Program {
                     .then_some((index, excess))
             };
             let worst_first = |a: &(usize, f64), b: &(usize, f64)| b.1.total_cmp(&a.1);
-            // A look at every constraint is the costly part, so each one adds several to those watched.
+            // Checking every constraint is the costly part, so each such pass adds several to the working set.
             let worst = watched.iter().copied().filter_map(exceeded).min_by(worst_first).or_else(|| {
                 let mut all: Vec<(usize, f64)> = (0..bounds.len()).filter_map(exceeded).collect();
                 all.sort_unstable_by(worst_first);

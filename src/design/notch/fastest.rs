@@ -19,7 +19,7 @@ const FAR: f64 = 10.0;
 
 pub fn strengths(problem: &Problem) -> Result<Vec<f64>, Unsolved> {
     let scaled = Scaled::new(problem);
-    let mut best = Point::new(problem, widest::strengths(problem)?);
+    let mut best = Iterate::new(problem, widest::strengths(problem)?);
     // How far each strength may move, as a fraction of itself.
     let mut reach = 0.25;
     for _ in 0..MAX_STEPS {
@@ -27,7 +27,7 @@ pub fn strengths(problem: &Problem) -> Result<Vec<f64>, Unsolved> {
         if promised < TOLERANCE {
             return Ok(best.strengths);
         }
-        let trial = Point::new(problem, strengths);
+        let trial = Iterate::new(problem, strengths);
         let kept = (trial.slowest / best.slowest - 1.0) / promised;
         reach = if kept > 0.5 { f64::min(2.0 * reach, 0.5) } else { reach / 3.0 };
         if kept > 0.0 {
@@ -37,14 +37,14 @@ pub fn strengths(problem: &Problem) -> Result<Vec<f64>, Unsolved> {
     Err(Unsolved::Stalled)
 }
 
-struct Point {
+struct Iterate {
     strengths: Vec<f64>,
     /// The real poles, and one of each conjugate pair.
     poles: Vec<Complex64>,
     slowest: f64,
 }
 
-impl Point {
+impl Iterate {
     fn new(problem: &Problem, strengths: Vec<f64>) -> Self {
         let mut poles = poles::find(problem, &strengths);
         poles.retain(|pole| pole.im > -1e-6 * pole.re.abs());
@@ -70,7 +70,7 @@ fn decay_gradient(problem: &Problem, strengths: &[f64], pole: Complex64) -> Vec<
 }
 
 /// The best strengths within `reach` if decays were linear in them, and the relative gain that they promise.
-fn step(scaled: &Scaled, from: &Point, reach: f64) -> Result<(Vec<f64>, f64), Unsolved> {
+fn step(scaled: &Scaled, from: &Iterate, reach: f64) -> Result<(Vec<f64>, f64), Unsolved> {
     let here = scaled.unknowns(&from.strengths);
     // The last unknown is the slowest decay, as a multiple of the present one.
     let mut program = scaled.constraints(1);

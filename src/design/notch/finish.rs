@@ -86,7 +86,7 @@ fn biquad(notch: Warped, (k1, k2): (f64, f64), poles: PolePair) -> [f64; 6] {
     [gain, -2.0 * gain * notch.radians().cos(), gain, 1.0, k1 * (1.0 + k2), k2]
 }
 
-/// Blames the precision where a band is narrow enough for that, and otherwise the method.
+/// The error names the precision as its cause where a band is narrow enough for that, and otherwise the method.
 pub fn failure(request: &Request, problem: &Problem, fault: &str) -> DesignError {
     let Request { bands, rate_hz, edge_db, method, .. } = request;
     // Rounding `k1` moves a notch by about `ε / sin ω` radians, and its depth is that beside its strength.

@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::problem::{Problem, times};
-use crate::design::solver::Program;
+use crate::design::solver::Constraints;
 
 pub struct Scaled<'a> {
     pub problem: &'a Problem,
@@ -27,8 +27,8 @@ impl<'a> Scaled<'a> {
     }
 
     /// `0 <= load <= 1` at every edge, on the unknowns and `extra` more after them.
-    pub fn constraints(&self, extra: usize) -> Program {
-        let mut program = Program::new(self.units.len() + extra);
+    pub fn constraints(&self, extra: usize) -> Constraints {
+        let mut program = Constraints::new(self.units.len() + extra);
         for row in self.loads.row_iter() {
             program.at_least(row.iter().copied(), 0.0);
             program.at_most(row.iter().copied(), 1.0);

@@ -11,7 +11,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::problem::{Problem, times};
 use super::scaled::Scaled;
-use crate::design::solver::{Program, Unsolved};
+use crate::design::solver::{Constraints, Unsolved};
 
 /// Method B.
 pub fn least_maximum(problem: &Problem) -> Result<Vec<f64>, Unsolved> {
@@ -53,9 +53,9 @@ pub fn unconstrained(problem: &Problem) -> Result<Vec<f64>, Unsolved> {
 
 /// The slacks are linear in `v` and `v` times the scaled unknowns, where `v` is `v_1 Σ units`. These are the
 /// constraints on those, with `v` last, and then `extra` more unknowns.
-fn constraints(scaled: &Scaled, extra: usize) -> Program {
+fn constraints(scaled: &Scaled, extra: usize) -> Constraints {
     let (count, total) = (scaled.units.len(), scaled.units.sum());
-    let mut program = Program::new(count + 1 + extra);
+    let mut program = Constraints::new(count + 1 + extra);
     program.equal(scaled.units.iter().map(|unit| unit / total), 1.0);
     program.at_least(std::iter::repeat_n(0.0, count).chain([1.0]), total);
     for row in scaled.loads.row_iter() {

@@ -5,7 +5,7 @@
 use super::lattices::{COEFFICIENT_ROWS, LatticeState, Lattices, STATE_ROWS};
 use super::pass::{Join, Pass, PassInput};
 use crate::dsp::PIECE_SAMPLES;
-use crate::dsp::simd::{Column, ColumnMut, Rows, Simd, Vector, WithSimd};
+use crate::dsp::simd::{Column, ColumnMut, ColumnRows, Simd, Vector, WithSimd};
 
 /// The most channels in a pass.
 pub const MOST_CHANNELS: usize = 64;
@@ -99,7 +99,11 @@ impl<'a, S: Simd, const LADDER: bool> ChannelParallel<'a, S, LADDER> {
     #[inline(always)]
     fn sweep_groups<const COUNT: usize, const GROUPS: usize>(
         &mut self,
-        (from, side, to): &(Rows<Column, COUNT>, Rows<Column, COUNT>, Rows<ColumnMut, COUNT>),
+        (from, side, to): &(
+            ColumnRows<Column, COUNT>,
+            ColumnRows<Column, COUNT>,
+            ColumnRows<ColumnMut, COUNT>,
+        ),
         first: usize,
     ) {
         let (simd, lanes) = (self.simd, S::F64_LANES);

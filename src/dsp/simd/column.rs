@@ -27,7 +27,7 @@ pub struct ColumnMut<'a> {
 }
 
 /// A few frames of a [`Column`] or a [`ColumnMut`], whose bounds have been checked once for all their channels.
-pub struct Rows<Of, const FRAMES: usize> {
+pub struct ColumnRows<Of, const FRAMES: usize> {
     /// Valid, as its column is, for `channels` samples from each of the first `FRAMES` multiples of `stride`.
     start: *const f64,
     stride: usize,
@@ -58,12 +58,12 @@ impl<'a> Column<'a> {
 
     /// The first `channels` of `FRAMES` frames from `frame` on.
     #[inline(always)]
-    pub fn rows<const FRAMES: usize>(&self, frame: usize, channels: usize) -> Rows<Self, FRAMES> {
+    pub fn rows<const FRAMES: usize>(&self, frame: usize, channels: usize) -> ColumnRows<Self, FRAMES> {
         let rows = frame
             .checked_add(FRAMES - 1)
             .and_then(|last| last.checked_mul(self.stride)?.checked_add(channels));
         assert!(rows.is_some_and(|end| end <= self.len), "rows past the end of a column");
-        Rows {
+        ColumnRows {
             start: self.start.wrapping_add(frame * self.stride),
             stride: self.stride,
             channels,
@@ -100,9 +100,9 @@ impl<'a> ColumnMut<'a> {
 
     /// As [`Column::rows`].
     #[inline(always)]
-    pub fn rows<const FRAMES: usize>(&self, frame: usize, channels: usize) -> Rows<Self, FRAMES> {
-        let Rows { start, stride, .. } = self.as_column().rows::<FRAMES>(frame, channels);
-        Rows { start, stride, channels, of: PhantomData }
+    pub fn rows<const FRAMES: usize>(&self, frame: usize, channels: usize) -> ColumnRows<Self, FRAMES> {
+        let ColumnRows { start, stride, .. } = self.as_column().rows::<FRAMES>(frame, channels);
+        ColumnRows { start, stride, channels, of: PhantomData }
     }
 
     /// Sets a frame's channels, of which there are at most `WIDTH`, from the first lanes of `vector`.
@@ -132,7 +132,7 @@ impl<'a> ColumnMut<'a> {
     }
 }
 
-impl<Of, const FRAMES: usize> Rows<Of, FRAMES> {
+impl<Of, const FRAMES: usize> ColumnRows<Of, FRAMES> {
     /// Where a frame's channels of one group, a vector wide, begin.
     #[inline(always)]
     fn locate<S: Simd>(&self, frame: usize, group: usize) -> *const f64 {
@@ -142,7 +142,7 @@ impl<Of, const FRAMES: usize> Rows<Of, FRAMES> {
     }
 }
 
-impl<const FRAMES: usize> Rows<Column<'_>, FRAMES> {
+impl<const FRAMES: usize> ColumnRows<Column<'_>, FRAMES> {
     #[inline(always)]
     pub fn read<S: Simd>(&self, simd: S, frame: usize, group: usize) -> Vector<S> {
         // SAFETY: `locate` keeps the vector within the rows, and any bits are a vector.
@@ -162,7 +162,7 @@ impl<const FRAMES: usize> Rows<Column<'_>, FRAMES> {
     }
 }
 
-impl<const FRAMES: usize> Rows<ColumnMut<'_>, FRAMES> {
+impl<const FRAMES: usize> ColumnRows<ColumnMut<'_>, FRAMES> {
     #[inline(always)]
     pub fn write<S: Simd>(&self, frame: usize, group: usize, vector: Vector<S>) {
         // SAFETY: `locate` keeps the vector within the rows, whose cells may be written through a shared borrow.

@@ -14,7 +14,7 @@ mod vector;
 use std::sync::LazyLock;
 
 pub use aligned::Aligned;
-pub use column::{Column, ColumnMut, Rows};
+pub use column::{Column, ColumnMut, ColumnRows};
 use pulp::Arch;
 pub use pulp::{Simd, WithSimd};
 pub use squares::sum_of_squares;

@@ -175,7 +175,7 @@ fn poles_and_zeros(response: &Response) -> Chart {
     let (poles, zeros) = (response.poles(), response.zeros());
     let mut distances: Vec<f64> = poles.iter().map(|(re, im)| (re - 1.0).hypot(*im)).collect();
     distances.sort_by(f64::total_cmp);
-    // A stray pole must not shrink the crowd to a dot.
+    // An outlying pole must not set the scale.
     let median = distances.get(distances.len() / 2).copied().unwrap_or(0.0);
     let farthest = distances.into_iter().rfind(|&distance| distance < 8.0 * median).unwrap_or(0.0);
     let (title, centre, reach, arc) = if farthest > 0.0 && farthest < 0.4 {

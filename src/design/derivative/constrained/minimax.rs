@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::design::derivative::quadratic::{Program, Solution, add_scaled, dot};
+use crate::design::derivative::quadratic::{QuadraticProgram, Solution, add_scaled, dot};
 
 /// More than an objective gains from a looser limit, in the logarithms of both.
 const PENALTY: f64 = 50.0;
@@ -26,14 +26,14 @@ pub struct Values {
     pub gradients: Vec<f64>,
 }
 
-pub trait Problem {
+pub trait MinimaxProblem {
     fn evaluate(&self, x: &[f64], with_gradients: bool) -> Values;
     /// The unknowns that must stay between -1 and 1.
     fn bounded(&self) -> Range<usize>;
 }
 
 #[derive(Clone, Debug)]
-pub struct Point {
+pub struct Evaluation {
     pub x: Vec<f64>,
     pub merit: f64,
     pub objective: f64,
@@ -62,7 +62,7 @@ impl Values {
 }
 
 /// Descends from `start` until the merit settles, for at most `iterations` steps.
-pub fn minimise(problem: &impl Problem, start: &[f64], iterations: usize) -> Point {
+pub fn minimise(problem: &impl MinimaxProblem, start: &[f64], iterations: usize) -> Evaluation {
     let values = problem.evaluate(start, true);
     let mut descent = Descent {
         curvature: first_curvature(&values, start.len()),
@@ -82,7 +82,7 @@ pub fn minimise(problem: &impl Problem, start: &[f64], iterations: usize) -> Poi
         }
     }
     let [objective, worst_ratio] = descent.values.tops();
-    Point { x: descent.x, merit: descent.values.merit(PENALTY), objective, worst_ratio }
+    Evaluation { x: descent.x, merit: descent.values.merit(PENALTY), objective, worst_ratio }
 }
 
 struct Descent {
@@ -102,12 +102,12 @@ impl Descent {
         let [objective, ratio] = self.values.tops();
         history.iter().nth_back(SETTLED_STEPS - 1).is_some_and(|earlier| {
             let change = (earlier[0] / objective).ln().abs() + self.penalty * (earlier[1] / ratio).ln().abs();
-            // Far outside the limits, a crawl will not get there.
+            // Far outside the limits, such slow progress will not reach them.
             change < SETTLED_CHANGE + 0.01 * PENALTY * ratio.ln()
         })
     }
 
-    fn step(&mut self, problem: &impl Problem) -> Option<()> {
+    fn step(&mut self, problem: &impl MinimaxProblem) -> Option<()> {
         let model = Model::new(self, problem.bounded())?;
         let solution = model.program.solve(&model.normals, &model.bounds, &self.active)?;
         self.active = solution.active.iter().map(|&(row, _)| row).collect();
@@ -117,7 +117,7 @@ impl Descent {
             binding().filter(|&&(row, _)| self.values.group(row) == 1).map(|(_, pull)| pull).sum();
         let needed = (2.0 * pull).clamp(0.1, PENALTY);
         self.penalty = needed.max(needed.midpoint(self.penalty));
-        // Curvature is in proportion to the multipliers, and BFGS is slow to unlearn too much of it.
+        // Curvature is in proportion to the multipliers, and BFGS is slow to correct an overestimate.
         self.curvature *= ((1.0 + pull) / (1.0 + self.pull)).min(1.0);
         self.pull = pull;
 
@@ -135,7 +135,12 @@ impl Descent {
     }
 
     /// A point of less merit along the step, bent by the second-order correction if the straight one fails.
-    fn search_arc(&self, problem: &impl Problem, model: &Model, solution: &Solution) -> Option<Vec<f64>> {
+    fn search_arc(
+        &self,
+        problem: &impl MinimaxProblem,
+        model: &Model,
+        solution: &Solution,
+    ) -> Option<Vec<f64>> {
         let (step, top_changes) = solution.x.split_at(self.x.len());
         let promised = Some(-(top_changes[0] + self.penalty * top_changes[1])).filter(|&gain| gain > 1e-9)?;
         let merit = self.values.merit(self.penalty);
@@ -173,7 +178,7 @@ impl Descent {
 /// The rows made linear and divided by the top of their group. Two more unknowns follow the step: the
 /// relative change of each top.
 struct Model {
-    program: Program,
+    program: QuadraticProgram,
     normals: Vec<f64>,
     bounds: Vec<f64>,
     scales: Vec<f64>,
@@ -202,7 +207,7 @@ impl Model {
             normals.extend((0..size + 2).map(|n| if n == unknown { sign } else { 0.0 }));
             bounds.push(bound);
         }
-        Some(Self { program: Program::new(hessian, &gradient)?, normals, bounds, scales })
+        Some(Self { program: QuadraticProgram::new(hessian, &gradient)?, normals, bounds, scales })
     }
 
     /// The step again, with each row shifted by what the linear model got wrong at the end of `step`.

@@ -19,7 +19,7 @@ mod task;
 
 use super::candidate::Candidate;
 use super::goal::Goal;
-use minimax::Point;
+use minimax::Evaluation;
 use sampled::order_of;
 use search::{Effort, Found, WITHIN_LIMITS, meet, polish, race};
 use task::{Quantity, Task};
@@ -84,8 +84,8 @@ pub fn least_delay(goal: &Goal) -> Option<Candidate> {
 }
 
 /// Points of rising order and falling delay, until two more orders gain nothing worthwhile.
-fn shorten(task: &Task, start: &[f64], start_delay: f64) -> Vec<Point> {
-    let (mut seed, mut kept) = (start.to_vec(), Vec::<Point>::new());
+fn shorten(task: &Task, start: &[f64], start_delay: f64) -> Vec<Evaluation> {
+    let (mut seed, mut kept) = (start.to_vec(), Vec::<Evaluation>::new());
     for order in order_of(start)..=MAX_ORDER {
         let last = kept.last();
         if last.is_some_and(|last| last.objective < LEAST_USEFUL_DELAY || order > order_of(&last.x) + 2) {

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
-use super::minimax::{Problem, Values};
+use super::minimax::{MinimaxProblem, Values};
 use super::sampled::{Rows, Sampled};
 use super::task::Quantity;
 use crate::design::derivative::goal::GAIN_CEILING;
@@ -17,14 +17,14 @@ const NEGLIGIBLE: f64 = 1e-7;
 const NEGLIGIBLE_DELAY: f64 = 0.25;
 
 /// One filter's response, from which the rows are made.
-struct Response<'a> {
+struct SampledResponse<'a> {
     on: &'a Sampled,
     gains: Rows,
     phases: Rows,
     phase_centre: f64,
 }
 
-impl Problem for Sampled {
+impl MinimaxProblem for Sampled {
     fn bounded(&self) -> Range<usize> {
         self.order..2 * self.order
     }
@@ -33,7 +33,7 @@ impl Problem for Sampled {
         let task = &self.task;
         let (gains, phases) = self.response(x, with_gradients);
         let mut rows = Rows::new(gains.width, 4 * self.samples.len());
-        let response = Response { on: self, gains, phases, phase_centre: x[2 * self.order] };
+        let response = SampledResponse { on: self, gains, phases, phase_centre: x[2 * self.order] };
 
         response.push(task.objective, 1.0, &mut rows);
         let floor = if task.objective == Quantity::Delay { NEGLIGIBLE_DELAY } else { NEGLIGIBLE };
@@ -66,7 +66,7 @@ impl Problem for Sampled {
     }
 }
 
-impl Response<'_> {
+impl SampledResponse<'_> {
     /// Adds the rows of `quantity` over `limit`.
     fn push(&self, quantity: Quantity, limit: f64, rows: &mut Rows) {
         match quantity {

@@ -1,8 +1,8 @@
-//! The problem has many local optima: this races starts at one order, and climbs from order to order.
+//! The problem has many local optima: this tries many starts at one order, and then raises the order.
 //!
 //! Work is bounded by counts and never by time, so a design does not depend on the machine's load.
 
-use super::minimax::{Point, minimise};
+use super::minimax::{Evaluation, minimise};
 use super::sampled::{Sampled, order_of, raised};
 use super::starts::starts;
 use super::task::{Quantity, Task};
@@ -38,8 +38,8 @@ impl Found {
 
 /// Raises the order until the goal is met; or else gives the nearest miss.
 ///
-/// Each limit in turn is the one to give way, and its figure is made least without regard to it. So a spec
-/// that takes the value named in a refusal is met by the very same steps.
+/// Each limit in turn is dropped, and its figure is minimised. So a spec
+/// that takes the value named in an error is met by the very same steps.
 pub fn meet(goal: &Goal, orders: &[usize], effort: Effort) -> Option<Found> {
     let limits = Task::new(goal, Quantity::Error).limits;
     let few_orders: Vec<usize> = orders.iter().rev().step_by(4).rev().copied().collect();
@@ -47,11 +47,11 @@ pub fn meet(goal: &Goal, orders: &[usize], effort: Effort) -> Option<Found> {
     for (turn, &(yielding, limit)) in limits.iter().enumerate() {
         let orders = if turn == 0 { orders } else { &few_orders };
         let task = Task::new(goal, yielding);
-        let mut seed: Option<Point> = None;
+        let mut seed: Option<Evaluation> = None;
         for &order in orders {
             seed = race(&task, order, seed.as_ref().map(|point| &point.x[..]), effort, None).or(seed);
             let is_promising =
-                |point: &&Point| point.objective < 1.1 * limit && point.worst_ratio < WITHIN_LIMITS;
+                |point: &&Evaluation| point.objective < 1.1 * limit && point.worst_ratio < WITHIN_LIMITS;
             let worth_polishing =
                 seed.as_ref().filter(|point| is_promising(point) || orders.last() == Some(&order));
             match worth_polishing.and_then(|point| polish(goal, &task, &point.x)) {
@@ -71,21 +71,21 @@ pub fn race(
     seed: Option<&[f64]>,
     effort: Effort,
     delay_to_beat: Option<f64>,
-) -> Option<Point> {
+) -> Option<Evaluation> {
     let problem = Sampled::new(task.clone(), order, SEARCH_DENSITY);
     let count = (effort.0 / (order * order)).clamp(4, 96);
     let plausible = 1.3 * (order + 1) as f64 * task.warp.sample_length(task.bands.passband);
     let limit = task.limit(Quantity::Delay).filter(|_| task.objective != Quantity::Delay);
     let longest = delay_to_beat.or(limit.map(|limit| limit.min(plausible))).unwrap_or(plausible);
 
-    let mut heat: Vec<Point> =
+    let mut heat: Vec<Evaluation> =
         starts(&problem, count, longest).map(|start| minimise(&problem, &start, HEAT_STEPS)).collect();
     heat.sort_by(|a, b| a.merit.total_cmp(&b.merit));
     let finalists = heat.into_iter().take(count.div_ceil(4)).map(|point| point.x);
     let finalists = seed.map(|seed| raised(seed, order)).into_iter().chain(finalists);
     let points = finalists.map(|start| minimise(&problem, &start, FINAL_STEPS));
     let point = points.filter(|point| point.merit.is_finite()).min_by(|a, b| a.merit.total_cmp(&b.merit))?;
-    Some(Point { x: problem.normalised(point.x), ..point })
+    Some(Evaluation { x: problem.normalised(point.x), ..point })
 }
 
 /// Settles a point on a fine grid, and builds it. The second, wider margin is for ripples sharper than that grid.
@@ -98,7 +98,7 @@ pub fn polish(goal: &Goal, task: &Task, start: &[f64]) -> Option<Found> {
         Some(Found { candidate: candidate.with_parameter("order", "order", order as f64), x })
     };
     let shortfall = |found: &Found| goal.shortfall(&found.candidate.measured);
-    // The least delay presses against every limit at once, and a little more room costs it next to nothing.
+    // At the least delay every limit binds, and a slightly wider margin adds almost no delay.
     let first = settle(start, if task.objective == Quantity::Delay { 0.01 } else { 0.002 })?;
     if first.meets(goal) {
         return Some(first);

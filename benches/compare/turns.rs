@@ -1,37 +1,36 @@
 //! Times filters in turns, each in a process of its own, and checks that they compute the same.
 //!
 //! The instruction set is chosen once in a process, and scipy needs one anyway. Taking turns lets every
-//! contestant meet the same quiet moments on a busy machine.
+//! worker meet the same quiet moments on a busy machine.
 
-use std::fs::File;
-use std::io::{BufRead, BufReader, BufWriter, Read, Write};
-use std::path::Path;
+use std::io::{BufRead, BufReader, Write};
 use std::process::{Child, ChildStdout, Command, Stdio};
 
-use crate::worker::{NAME_VARIABLE, Request};
-use crate::workload::{Filter, assert_same, noise, temporary_folder};
+use crate::request::Request;
+use crate::worker::NAME_VARIABLE;
+use crate::workload::{Filter, assert_same, noise, read_samples, temporary_folder, write_samples};
 
 /// A filter on blocks of one size.
 #[derive(Clone, Copy)]
-pub struct Shape<'a> {
+pub struct Case<'a> {
     pub filter: &'a Filter,
     pub channels: usize,
     pub frames: usize,
 }
 
-pub struct Contestant {
+pub struct Worker {
     pub name: &'static str,
     process: Child,
     replies: BufReader<ChildStdout>,
 }
 
-impl Contestant {
+impl Worker {
     /// `name` is one that [`crate::worker::serve`] knows, or `sosfilt`.
     pub fn start(name: &'static str) -> Self {
         let mut command = Command::new(std::env::current_exe().expect("this benchmark's path"));
         if name == "sosfilt" {
             command = Command::new("python3");
-            command.args([crate::PEERS_SCRIPT, "sosfilt"]);
+            command.args([crate::workload::PEERS_SCRIPT, "sosfilt"]);
         } else if crate::limit::instruction_sets().contains(&name) {
             command.env("LATTICED_SIMD", name);
         }
@@ -52,58 +51,39 @@ impl Contestant {
     }
 }
 
-impl Drop for Contestant {
+impl Drop for Worker {
     fn drop(&mut self) {
         // Waiting closes its input, which ends it.
         let _ = self.process.wait();
     }
 }
 
-/// For each shape, each contestant's best time in ns per section and sample. `between` runs before each turn.
-pub fn race(
-    contestants: &mut [Contestant],
-    shapes: &[Shape],
+/// For each case, each worker's best time in ns per section and sample. `between` runs before each turn.
+pub fn time_in_turns(
+    workers: &mut [Worker],
+    cases: &[Case],
     rounds: usize,
     mut between: impl FnMut(),
 ) -> Vec<Vec<f64>> {
     let folder = temporary_folder();
     let input = folder.path().join("input");
-    write_samples(
-        &input,
-        noise(1, shapes.iter().map(|shape| shape.channels * shape.frames).max().unwrap_or(0)),
-    );
-    let mut best = vec![vec![f64::INFINITY; contestants.len()]; shapes.len()];
+    write_samples(&input, noise(1, cases.iter().map(|case| case.channels * case.frames).max().unwrap_or(0)));
+    let mut best = vec![vec![f64::INFINITY; workers.len()]; cases.len()];
     for round in 0..rounds {
-        for (&Shape { filter, channels, frames }, best) in shapes.iter().zip(&mut best) {
+        for (&Case { filter, channels, frames }, best) in cases.iter().zip(&mut best) {
             between();
             let output = |index: usize| folder.path().join(index.to_string());
-            for (index, contestant) in contestants.iter_mut().enumerate() {
+            for (index, worker) in workers.iter_mut().enumerate() {
                 let check = (round == 0).then(|| output(index));
                 let request =
                     Request { filter: filter.clone(), channels, frames, input: input.clone(), check };
                 let work = (filter.sos.len() * channels * frames) as f64;
-                best[index] = best[index].min(1e9 * contestant.seconds_per_block(&request) / work);
+                best[index] = best[index].min(1e9 * worker.seconds_per_block(&request) / work);
                 if round == 0 {
-                    assert_same(
-                        contestant.name,
-                        read_samples(&output(0)),
-                        read_samples(&output(index)),
-                        1e-8,
-                    );
+                    assert_same(worker.name, read_samples(&output(0)), read_samples(&output(index)), 1e-8);
                 }
             }
         }
     }
     best
-}
-
-pub fn write_samples(path: &Path, mut samples: impl Iterator<Item = f64>) {
-    let mut file = BufWriter::new(File::create(path).expect("a temporary file"));
-    let written = samples.try_for_each(|sample| file.write_all(&sample.to_ne_bytes()));
-    written.and_then(|()| file.flush()).expect("room for samples");
-}
-
-pub fn read_samples(path: &Path) -> impl Iterator<Item = f64> + use<> {
-    let (mut file, mut bytes) = (BufReader::new(File::open(path).expect("a file of samples")), [0; 8]);
-    std::iter::from_fn(move || file.read_exact(&mut bytes).ok().map(|()| f64::from_ne_bytes(bytes)))
 }
