@@ -40,12 +40,16 @@ fn processing_and_resetting_never_allocate() {
         input[5000 * channels] = f64::NAN;
         let outputs = pipeline.output_channels();
         let mut output = vec![0.0; frames * outputs];
+        let (mut floats, mut planes) = (vec![0.0_f32; 100 * outputs], vec![[0.0_f32; 100]; outputs]);
         let counted = allocation_counter::measure(|| {
             for block in [frames, 61] {
                 for (input, output) in input.chunks(block * channels).zip(output.chunks_mut(block * outputs))
                 {
                     pipeline.process(input, output);
                 }
+                pipeline.process_interleaved(&mut floats);
+                pipeline.process_planar(&mut planes);
+                std::hint::black_box((pipeline.mains_hz(), pipeline.removed_rms(0)));
                 pipeline.reset();
             }
         });

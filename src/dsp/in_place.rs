@@ -1,37 +1,11 @@
 //! Runs a filter of interleaved f64 in place on f32 or f64, interleaved or planar.
 
+use super::planar::{deinterleave, interleave};
+use super::sample::Sample;
+
 /// Few enough to stay in the level-1 cache between conversion and filter.
 const PIECE_SAMPLES: usize = 1024;
 const LEAST_PIECE_FRAMES: usize = 64;
-
-/// `f32` or `f64`. Either is filtered in f64.
-///
-/// ```
-/// fn clean<S: latticed::Sample>(pipeline: &mut latticed::Pipeline, frames: &mut [S]) {
-///     pipeline.process_interleaved(frames);
-/// }
-/// ```
-pub trait Sample: Convert {}
-
-impl Sample for f32 {}
-impl Sample for f64 {}
-
-/// Not exported, which seals [`Sample`].
-pub trait Convert: Copy + Into<f64> {
-    fn from_f64(sample: f64) -> Self;
-}
-
-impl Convert for f32 {
-    fn from_f64(sample: f64) -> Self {
-        sample as f32
-    }
-}
-
-impl Convert for f64 {
-    fn from_f64(sample: f64) -> Self {
-        sample
-    }
-}
 
 /// Buffers for a piece of input and of output. The default holds none, and stands in while they are lent out.
 #[derive(Clone, Debug, Default)]
@@ -76,24 +50,16 @@ impl InPlace {
         let (inputs, outputs) = (self.inputs, self.outputs);
         let piece_frames = self.output.len() / outputs;
         for start in (0..frames).step_by(piece_frames) {
-            let piece = start..frames.min(start + piece_frames);
-            let input = &mut self.input[..piece.len() * inputs];
-            let output = &mut self.output[..piece.len() * outputs];
-            for (index, channel) in channels[..inputs].iter_mut().enumerate() {
-                let samples = &channel.as_mut()[piece.clone()];
-                input
-                    .chunks_exact_mut(inputs)
-                    .zip(samples)
-                    .for_each(|(frame, &from)| frame[index] = from.into());
-            }
+            let length = piece_frames.min(frames - start);
+            let input = &mut self.input[..length * inputs];
+            let output = &mut self.output[..length * outputs];
+            interleave(channels[..inputs].iter_mut().map(|channel| &channel.as_mut()[start..]), input);
             filter(input, output);
-            for (index, channel) in channels.iter_mut().enumerate() {
-                let samples = &mut channel.as_mut()[piece.clone()];
-                output
-                    .chunks_exact(outputs)
-                    .zip(samples)
-                    .for_each(|(frame, to)| *to = S::from_f64(frame[index]));
-            }
+            deinterleave(
+                output,
+                channels.iter_mut().map(|channel| &mut channel.as_mut()[start..]),
+                |_, _| {},
+            );
         }
     }
 

@@ -8,15 +8,17 @@ mod linear;
 mod network;
 pub mod offline;
 mod pipeline;
+pub mod planar;
+mod sample;
 pub mod simd;
 mod stretches;
 pub mod switch;
 mod unwrap;
 
-pub use in_place::Sample;
 pub use linear::LinearFilter;
 pub use network::{Allpass, Ladder, Network};
 pub use pipeline::{Pipeline, Processor, Stage};
+pub use sample::Sample;
 use stretches::{is_usable, stretches};
 pub use unwrap::Unwrapper;
 

@@ -2,7 +2,8 @@
 
 use super::derivative::Differentiator;
 use super::hum::Canceller;
-use super::in_place::{InPlace, Sample};
+use super::in_place::InPlace;
+use super::sample::Sample;
 use super::simd::without_subnormals;
 use super::{LinearFilter, PIECE_SAMPLES, Unwrapper};
 

@@ -14,6 +14,7 @@ mod filter;
 mod hum;
 #[cfg(feature = "audio")]
 mod jack;
+mod library;
 #[cfg(feature = "lsl")]
 mod lsl;
 mod manual;
@@ -21,6 +22,7 @@ mod monitor;
 mod notch;
 mod offline;
 mod pipes;
+mod release_0_1;
 mod reload;
 mod spec;
 mod support;

@@ -20,7 +20,8 @@ use prime::NotchPole;
 pub use warm::{StageInfo, WarmPipeline};
 
 use super::Pipeline;
-use super::in_place::{InPlace, Sample};
+use super::in_place::InPlace;
+use super::sample::Sample;
 
 /// The history is this long where its samples then lie within [`HISTORY_SAMPLES`].
 const HISTORY_SECONDS: [f64; 2] = [4.0, 30.0];
