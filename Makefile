@@ -3,7 +3,7 @@
 VENV := target/venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
-.PHONY: demo build test lint bench deb
+.PHONY: demo build test test-vm lint bench deb
 
 demo: build
 	cargo run --release --locked --quiet -- demo
@@ -14,6 +14,9 @@ build:
 
 test: packages-test $(VENV)/ready
 	cargo test --locked --no-fail-fast
+
+test-vm: deb packages-vm target/vm/system.cpio
+	python3 -B tests/vm/run.py target/vm "$$(ls -t target/latticed_*.deb | head -n 1)"
 
 lint: packages-lint $(VENV)/ready
 	cargo fmt --check
@@ -32,6 +35,9 @@ bench: packages-test $(VENV)/ready
 deb: build
 	scripts/install-packages deb
 	scripts/build-deb
+
+target/vm/system.cpio: tests/vm/prepare | packages-vm
+	$(if $(filter 0,$(shell id -u)),,sudo) tests/vm/prepare target/vm
 
 packages-%:
 	scripts/install-packages $*

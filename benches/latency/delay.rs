@@ -14,13 +14,11 @@ const IMPULSES: usize = 5;
 const SPACING_FRAMES: usize = RATE_HZ as usize / 2;
 /// For the ring between two streams to reach its target.
 const SETTLING: Duration = Duration::from_secs(3);
-const PIPEWIRE_HOSTS: &[&str] =
-    if cfg!(feature = "pipewire") { &["pulseaudio", "pipewire"] } else { &["pulseaudio"] };
 
 pub fn print() {
     print_header(
         "From input to output through notches, in frames at 48 kHz",
-        &["Server", "`host`", "Period", "Median", "Longest", "In latticed's ring"],
+        &["Server", "`host`", "Period", "Median", "Longest", "In `status`"],
     );
     for period in [32, 256, 1024] {
         let (scratch, server) = (Scratch::new(), JackServer::start(RATE_HZ, period));
@@ -28,12 +26,12 @@ pub fn print() {
         let daemon = server.daemon(&scratch, &format!("{JACK_ENDS}{HUM_NOTCHES}"));
         measure(["JACK", "jack"], &daemon, |frames| probe.record(frames));
     }
-    for host in PIPEWIRE_HOSTS {
+    for host in ["pipewire", "pulseaudio"] {
         for period in [256, 1024] {
             let scratch = Scratch::new();
             let server = PipeWire::start(&scratch);
-            let ends = sink_to_sink_ends(host).replace("kind", &format!("period = {period}\nkind"));
-            let daemon = Daemon::start(&scratch, &format!("{ends}{HUM_NOTCHES}"));
+            let devices = sink_to_sink_ends(host).replace("kind", &format!("period = {period}\nkind"));
+            let daemon = Daemon::start(&scratch, &format!("{devices}{HUM_NOTCHES}"));
             let _player = server.play(&impulses(SPACING_FRAMES));
             std::thread::sleep(SETTLING);
             measure(["PipeWire", host], &daemon, |frames| server.record(frames));

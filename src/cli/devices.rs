@@ -1,18 +1,18 @@
 //! `latticed devices`
 
 use crate::failure::Result;
-use crate::live::{DeviceListing, HostListing, list_hosts};
-use crate::live::{StreamListing, list_streams};
+use crate::live::{DeviceListing, HostListing, StreamListing, list_hosts, list_ports, list_streams};
 use crate::report::{Align, Table};
 
-/// List the hosts, devices and LSL streams, spelt as a spec takes them
+/// List the hosts, devices, serial ports and LSL streams, spelt as a spec takes them
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  latticed devices")]
 pub struct Devices {}
 
 impl Devices {
     pub fn run(self) -> Result<()> {
-        let sections: Vec<String> = list_hosts().iter().map(section).chain([lsl_section()]).collect();
+        let sections: Vec<String> =
+            list_hosts().iter().map(section).chain([serial_section(), lsl_section()]).collect();
         super::print(&sections.join("\n"))
     }
 }
@@ -32,6 +32,19 @@ fn section(listing: &HostListing) -> String {
             table.to_string()
         }
     }
+}
+
+fn serial_section() -> String {
+    const HEADING: &str = "kind = \"serial\"";
+    let ports = list_ports();
+    if ports.is_empty() {
+        return format!("{HEADING}: no ports\n");
+    }
+    let mut table = Table::new([HEADING, "description"].map(|text| (text, Align::Left)));
+    for port in ports {
+        table.row([format!("path = {}", toml::Value::from(port.path)), port.description]);
+    }
+    table.to_string()
 }
 
 fn lsl_section() -> String {

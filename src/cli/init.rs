@@ -24,6 +24,10 @@ pub struct Init {
 enum Purpose {
     /// Hum out of a sound card or sound server
     Audio,
+    /// A hum-free microphone for every application on a PipeWire desktop
+    Microphone,
+    /// Hum out of a board on a serial port
+    Serial,
     /// Hum and drift out of EEG
     Eeg,
     /// Hum and offset out of ECG
@@ -40,6 +44,8 @@ impl Init {
     pub fn run(self) -> Result<()> {
         let text = match self.purpose {
             Purpose::Audio => include_str!("../../config/audio.toml"),
+            Purpose::Microphone => include_str!("../../config/microphone.toml"),
+            Purpose::Serial => include_str!("../../config/serial.toml"),
             Purpose::Eeg => include_str!("../../config/eeg.toml"),
             Purpose::Ecg => include_str!("../../config/ecg.toml"),
             Purpose::Emg => include_str!("../../config/emg.toml"),

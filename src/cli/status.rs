@@ -4,6 +4,7 @@ use super::instance::InstanceFlags;
 use crate::analysis::spectrum::decibels;
 use crate::daemon::status::{ChannelStatus, Status, unix_time};
 use crate::failure::Result;
+use crate::live::{OutputState, OutputStatus};
 use crate::report::{Align, Table};
 
 /// Show what a running daemon is doing
@@ -27,6 +28,7 @@ impl ShowStatus {
         let mut rows = vec![("state", status.headline()), ("spec", status.spec.path.clone())];
         rows.push(("daemon", format!("latticed {}, process {pid}, up for {up}", status.latticed_version)));
         rows.extend(facts(&status));
+        rows.extend(status.outputs.iter().map(|output| ("output", describe(output))));
         let line =
             |(label, text): &(&str, String)| format!("{label:<12}{}\n", text.replace('\n', "\n            "));
         super::print(&(rows.iter().map(line).collect::<String>() + &levels(&status.channels)))
@@ -49,9 +51,12 @@ pub(super) fn facts(status: &Status) -> Vec<(&'static str, String)> {
             drift.unwrap_or_default()
         )
     });
-    let Status { xruns, clipped, non_finite, recoveries, .. } = status;
-    let faults =
-        format!("{xruns} xruns, {clipped} clipped, {non_finite} non-finite, {recoveries} recoveries");
+    let Status { xruns, clipped, non_finite, missing_frames, recoveries, .. } = status;
+    let missing =
+        if *missing_frames > 0 { format!(" ({missing_frames} frames missing)") } else { String::new() };
+    let faults = format!(
+        "{xruns} xruns, {clipped} clipped, {non_finite} non-finite{missing}, {recoveries} recoveries"
+    );
     let reload = status.last_reload.map_or("none".into(), |last| {
         let outcome =
             if last.ok { format!("took {:.0} ms", 1e3 * last.took_seconds) } else { "failed".into() };
@@ -68,6 +73,18 @@ pub(super) fn facts(status: &Status) -> Vec<(&'static str, String)> {
         ("last error", error),
     ];
     facts.into_iter().filter_map(|(label, text)| Some((label, text?))).collect()
+}
+
+fn describe(output: &OutputStatus) -> String {
+    let OutputStatus { kind, name, state, error, dropped_frames } = output;
+    let mut text = if kind == name { kind.clone() } else { format!("{kind} {name}") };
+    if *state != OutputState::Running {
+        text += &format!(", {state:?}").to_lowercase();
+    }
+    if *dropped_frames > 0 {
+        text += &format!(", {dropped_frames} frames dropped");
+    }
+    error.iter().flat_map(|error| error.lines().next()).fold(text, |text, error| format!("{text}: {error}"))
 }
 
 fn levels(channels: &[ChannelStatus]) -> String {

@@ -16,7 +16,7 @@ use rustix::net::sockopt::{Timeout, set_socket_timeout};
 const MOST_CLIENTS: usize = 64;
 const MOST_REQUEST_BYTES: u64 = 8192;
 /// How long a client may be silent, or leave its answer unread.
-const PATIENCE: Duration = Duration::from_secs(5);
+const CLIENT_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// How the request and the answer look on one kind of socket.
 pub trait Protocol: Send + Sync + 'static {
@@ -71,8 +71,8 @@ fn make_room(clients: &mut VecDeque<Weak<Client>>) -> bool {
 impl Client {
     /// One request and its answer. An error concerns this client alone, so nobody looks at it.
     fn converse(&self, protocol: &impl Protocol) -> std::io::Result<()> {
-        set_socket_timeout(&self.socket, Timeout::Recv, Some(PATIENCE))?;
-        set_socket_timeout(&self.socket, Timeout::Send, Some(PATIENCE))?;
+        set_socket_timeout(&self.socket, Timeout::Recv, Some(CLIENT_TIMEOUT))?;
+        set_socket_timeout(&self.socket, Timeout::Send, Some(CLIENT_TIMEOUT))?;
         let mut reader = BufReader::new((&self.socket).take(MOST_REQUEST_BYTES));
         let mut request = Vec::new();
         while reader.read_until(b'\n', &mut request)? > 0 && !protocol.is_complete(&request) {}

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crossbeam_channel::Sender;
 
-use super::gauges::Gauges;
+use super::meters::Meters;
 use super::reload::{Outcome, Trigger};
 use super::session::Session;
 use super::status::Status;
@@ -24,13 +24,13 @@ pub enum Event {
 /// The status without its levels, which the asker measures on its own thread.
 pub struct Snapshot {
     pub status: Status,
-    pub gauges: Option<Arc<Gauges>>,
+    pub meters: Option<Arc<Meters>>,
 }
 
 impl Snapshot {
     pub fn with_levels(mut self) -> Status {
-        if let Some(gauges) = self.gauges {
-            gauges.measure(&mut self.status.channels);
+        if let Some(meters) = self.meters {
+            meters.measure(&mut self.status.channels);
         }
         self.status
     }

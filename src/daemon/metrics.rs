@@ -9,6 +9,7 @@ use super::connections::{self, Protocol};
 use super::event::{Event, ask};
 use super::status::{ChannelStatus, Phase, Status};
 use crate::failure::{Failure, Result};
+use crate::live::OutputState;
 
 struct Metrics(Sender<Event>);
 
@@ -51,7 +52,7 @@ fn render(status: &Status) -> String {
     let count = |count: u64| Some(count as f64);
     let (hum, load) = (status.hum, status.load);
     let plain = [
-        ("running", "1 while the ends are open", Some(flag(status.state == Phase::Running))),
+        ("running", "1 while frames flow", Some(flag(status.state == Phase::Running))),
         ("bypass", "1 while the filters are bypassed", Some(flag(status.bypass))),
         ("start_time_seconds", "When the daemon started", Some(status.started_unix_time)),
         ("sample_rate_hertz", "The rate of the input", status.rate_hz),
@@ -63,7 +64,8 @@ fn render(status: &Status) -> String {
         ("xruns_total", "Overruns and underruns", count(status.xruns)),
         ("clipped_samples_total", "Samples saturated on output", count(status.clipped)),
         ("non_finite_samples_total", "NaN or infinite input samples", count(status.non_finite)),
-        ("recoveries_total", "Times that lost ends came back", count(status.recoveries)),
+        ("missing_frames_total", "Input frames with no value", count(status.missing_frames)),
+        ("recoveries_total", "Times that a lost input or output came back", count(status.recoveries)),
         ("reloads_total", "Specs taken into force", count(status.reloads)),
         ("failed_reloads_total", "Specs refused", count(status.failed_reloads)),
         (
@@ -90,6 +92,10 @@ fn render(status: &Status) -> String {
             |channel: &ChannelStatus| Some((format!("{{channel=\"{}\"}}", channel.number), value(channel)?));
         family(&mut text, name, help, status.channels.iter().filter_map(labelled));
     }
+    let up = status.outputs.iter().zip(1..).map(|(output, number)| {
+        (format!("{{output=\"{number}\"}}"), flag(output.state == OutputState::Running))
+    });
+    family(&mut text, "output_running", "1 while the output takes frames", up);
     text
 }
 

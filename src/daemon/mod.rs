@@ -8,10 +8,10 @@ pub mod control;
 mod designer;
 mod engine;
 mod event;
-mod gauges;
-mod ledger;
+mod meters;
 mod metrics;
 mod reload;
+mod reporter;
 mod session;
 mod signals;
 pub mod status;
@@ -21,7 +21,6 @@ mod watch;
 
 use std::net::SocketAddr;
 use std::path::Path;
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::failure::Result;
 use crate::formats::read_spec;
@@ -43,9 +42,4 @@ pub fn run(spec_path: &Path, instance: &Instance, metrics: Option<SocketAddr>) -
     }
     let status = Status::new(socket.as_ref().map(control::Socket::path), spec_path, &spec);
     Supervisor::new(spec_path, spec, status, sender).run(&events)
-}
-
-/// What the daemon's mutexes guard stays usable after a panic on a worker thread.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

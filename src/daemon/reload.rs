@@ -8,8 +8,7 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::Sender;
 
-use super::designer::{Designer, Shape};
-use super::event::{Event, in_background};
+use super::designer::{Designer, PipelineInfo};
 use super::session::Installer;
 use crate::failure::{Cause, Failure, Result};
 use crate::formats::read_spec;
@@ -29,8 +28,8 @@ pub enum Trigger {
 
 pub enum Outcome {
     /// The callback has the new pipeline.
-    Switched(Box<Spec>, Shape),
-    /// The spec needs other ends, or an output of another shape.
+    Switched(Box<Spec>, PipelineInfo),
+    /// The spec needs another input or other outputs.
     Reopen,
     Overtaken,
 }
@@ -78,7 +77,7 @@ impl Reloads {
             // The first half of a spec is often a valid spec, but one that would let the hum back.
             Trigger::Saved => {
                 read.and_then(|spec| match spec.stages.is_empty() && !in_force.stages.is_empty() {
-                    true => Err(self.refusal("has no [[stage]]: if that is meant, run `latticed reload`")),
+                    true => Err(self.bad_spec("has no [[stage]]: if that is meant, run `latticed reload`")),
                     false => Ok(spec),
                 })
             }
@@ -90,14 +89,14 @@ impl Reloads {
 
     fn read(&self) -> Result<Spec> {
         if self.path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
-            return Err(self.refusal("is not a regular file, so it cannot be read again"));
+            return Err(self.bad_spec("is not a regular file, so it cannot be read again"));
         }
         let spec = read_spec(&self.path)?;
         let blank = spec.text().lines().map(str::trim).all(|line| line.is_empty() || line.starts_with('#'));
-        if blank { Err(self.refusal("is empty")) } else { Ok(spec) }
+        if blank { Err(self.bad_spec("is empty")) } else { Ok(spec) }
     }
 
-    fn refusal(&self, reason: &str) -> Failure {
+    fn bad_spec(&self, reason: &str) -> Failure {
         Failure::new(Cause::BadSpec, format!("{} {reason}", self.path.display()))
     }
 
@@ -119,27 +118,31 @@ impl Reloads {
         Some((self.newest.load(SeqCst), spec.clone()))
     }
 
-    /// Begins on an open request, while the ends are open.
-    pub fn design(&mut self, installer: &Arc<Installer>, designer: &Designer, events: &Sender<Event>) {
-        let Some((ticket, spec)) = (self.jobs < MOST_JOBS).then(|| self.begin()).flatten() else { return };
+    /// The work on an open request while a session runs, for another thread to do, and its ticket.
+    pub fn job(
+        &mut self,
+        installer: &Arc<Installer>,
+        designer: &Designer,
+    ) -> Option<(u64, impl FnOnce() -> Result<Outcome> + Send + use<>)> {
+        let (ticket, spec) = (self.jobs < MOST_JOBS).then(|| self.begin()).flatten()?;
         let (installer, designer, newest) = (installer.clone(), designer.clone(), self.newest.clone());
         let work = move || {
-            // Whatever can be found wrong without closing the ends is found first.
+            // Whatever can be found wrong without closing the session is found first.
             if !installer.reads(&spec.input) {
                 spec.input.rate_hz().map(|rate_hz| designer.design(&spec, rate_hz)).transpose()?;
                 return Ok(Outcome::Reopen);
             }
-            let (pipeline, shape) = designer.build(&spec, &installer.input)?;
-            Ok(if !installer.can_carry(&spec.output, &shape.output) {
+            let (pipeline, info) = designer.build(&spec, &installer.input)?;
+            Ok(if !installer.can_carry(&spec.outputs(), &info.output) {
                 Outcome::Reopen
             } else if installer.install(pipeline, || newest.load(SeqCst) == ticket) {
-                Outcome::Switched(Box::new(spec), shape)
+                Outcome::Switched(Box::new(spec), info)
             } else {
                 Outcome::Overtaken
             })
         };
         self.jobs += 1;
-        in_background(events, work, move |outcome| Event::Reloaded(ticket, outcome));
+        Some((ticket, work))
     }
 
     pub fn job_ended(&mut self) {

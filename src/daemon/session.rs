@@ -1,23 +1,23 @@
-//! One opening of the ends, and the way into its callback for a new pipeline.
+//! One opening of the input and outputs, and the way into its callback for a new pipeline.
 
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::designer::{Designer, Shape};
+use super::designer::{Designer, PipelineInfo};
 use super::engine::Engine;
-use super::gauges::Gauges;
-use super::lock;
+use super::meters::Meters;
 use crate::dsp::switch::{SwitchControl, WarmPipeline};
 use crate::failure::{Cause, Result};
-use crate::live::{Callback, Ends, Flow, Shelf};
+use crate::live::{EndpointCache, Endpoints, Transport, lock};
 use crate::spec::{InputSpec, OutputSpec, Spec};
+use crate::stream::Callback;
 use crate::track::Track;
 
 pub struct Session {
-    pub flow: Flow,
-    pub shape: Shape,
-    pub gauges: Arc<Gauges>,
+    pub transport: Transport,
+    pub info: PipelineInfo,
+    pub meters: Arc<Meters>,
     pub installer: Arc<Installer>,
 }
 
@@ -25,16 +25,17 @@ pub struct Session {
 #[derive(Clone, Default)]
 pub struct Opener {
     pub designer: Designer,
-    pub shelf: Shelf,
+    pub cache: EndpointCache,
     pub bypass: Arc<AtomicBool>,
     /// That of the latest session.
     pub last: Option<Arc<Installer>>,
 }
 
 pub struct Installer {
-    ends: (InputSpec, OutputSpec),
+    input_spec: InputSpec,
+    output_specs: Vec<OutputSpec>,
     pub input: Track,
-    /// As it was when the ends were opened.
+    /// As it was when the outputs were opened.
     output: Track,
     switch_control: Mutex<SwitchControl>,
     /// A file or pipe may run faster than a pipeline can catch up, or not run at all. It has no deadline, so its
@@ -53,33 +54,37 @@ impl Callback for Arc<Mutex<Engine>> {
 }
 
 impl Opener {
-    /// Opens the ends, designs for their rate, and sets the frames flowing. This may block for any length of time.
+    /// Opens the input and outputs, designs for the rate, and starts them. This may block for any length of time.
     pub fn open(&self, spec: &Spec) -> Result<Box<Session>> {
         if let Some(rate_hz) = spec.input.rate_hz() {
             // A spec that cannot be met is refused at once, rather than when its device turns up.
             self.designer.design(spec, rate_hz)?;
         }
-        let ends = Ends::open(&spec.input, &spec.output, &self.shelf)?;
-        let input = ends.input().clone();
-        let (mut pipeline, shape) = self.designer.build(spec, &input)?;
-        if let Some(last) = self.last_on(&spec.input).filter(|last| ends.goes_on() && last.input == input) {
+        let endpoints = Endpoints::open(&spec.input, &spec.outputs(), &self.cache, self.last.is_none())?;
+        let input = endpoints.input().clone();
+        let (mut pipeline, info) = self.designer.build(spec, &input)?;
+        if let Some(last) =
+            self.last_on(&spec.input).filter(|last| endpoints.is_continued() && last.input == input)
+        {
             lock(&last.switch_control).warm(&mut pipeline);
         }
-        let (engine, switch_control, gauges) = Engine::new(pipeline, &input, self.bypass.clone());
-        let (callback, pausable): (Box<dyn Callback>, _) = if ends.is_real_time() {
+        let (engine, switch_control, meters) =
+            Engine::new(pipeline, &input, self.bypass.clone(), endpoints.is_real_time());
+        let (callback, pausable): (Box<dyn Callback>, _) = if endpoints.is_real_time() {
             (Box::new(engine), None)
         } else {
             let shared = Arc::new(Mutex::new(engine));
             (Box::new(shared.clone()), Some(shared))
         };
         let installer = Arc::new(Installer {
-            ends: (spec.input.clone(), spec.output.clone()),
+            input_spec: spec.input.clone(),
+            output_specs: spec.outputs(),
             input,
-            output: shape.output.clone(),
+            output: info.output.clone(),
             switch_control: Mutex::new(switch_control),
             pausable,
         });
-        Ok(Box::new(Session { flow: ends.start(&shape.output, callback)?, shape, gauges, installer }))
+        Ok(Box::new(Session { transport: endpoints.start(&info.output, callback)?, info, meters, installer }))
     }
 
     /// As [`Opener::open`], but while the input is away, a spec must suit it as it last was.
@@ -99,15 +104,16 @@ impl Opener {
 
 impl Installer {
     pub fn reads(&self, input: &InputSpec) -> bool {
-        self.ends.0 == *input
+        self.input_spec == *input
     }
 
-    /// Whether the open output can carry `track` as `output` asks. An LSL stream has published its names and
+    /// Whether the open outputs can carry `track` as `outputs` ask. An LSL stream has published its names and
     /// units, and corrects its timestamps for one delay.
-    pub fn can_carry(&self, output: &OutputSpec, track: &Track) -> bool {
-        self.ends.1 == *output
+    pub fn can_carry(&self, outputs: &[OutputSpec], track: &Track) -> bool {
+        self.output_specs == outputs
             && self.output.channels.len() == track.channels.len()
-            && (!matches!(output, OutputSpec::Lsl(_)) || self.output.is_described_like(track))
+            && (!outputs.iter().any(|output| matches!(output, OutputSpec::Lsl(_)))
+                || self.output.is_described_like(track))
     }
 
     /// Warms `pipeline` and queues it for the callback, unless it is no longer `wanted`. Returns whether it did.

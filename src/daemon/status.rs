@@ -5,12 +5,13 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
+use crate::live::{OutputState, OutputStatus};
 use crate::spec::Spec;
 
 /// It would change only if a field changed its meaning.
 const FORMAT_VERSION: u32 = 1;
 
-/// Counts run from the start of the daemon, across any reopening of its ends.
+/// Counts run from the start of the daemon, across any reopening of its input and outputs.
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default)]
 pub struct Status {
@@ -20,7 +21,7 @@ pub struct Status {
     pub socket: Option<String>,
     pub started_unix_time: f64,
     pub state: Phase,
-    /// Why the state is `waiting`.
+    /// Why the state is `waiting` or `stalled`.
     pub waiting_for: Option<String>,
     pub bypass: bool,
     pub reloading: bool,
@@ -34,6 +35,7 @@ pub struct Status {
     pub xruns: u64,
     pub clipped: u64,
     pub non_finite: u64,
+    pub missing_frames: u64,
     pub recoveries: u64,
     pub reloads: u64,
     pub failed_reloads: u64,
@@ -42,6 +44,7 @@ pub struct Status {
     /// Absent without a hum stage.
     pub hum: Option<Hum>,
     pub channels: Vec<ChannelStatus>,
+    pub outputs: Vec<OutputStatus>,
 }
 
 #[derive(Clone, Copy, Debug, Default, Deserialize, Serialize, PartialEq, Eq)]
@@ -50,7 +53,9 @@ pub enum Phase {
     #[default]
     Starting,
     Running,
-    /// An end is away, and is being tried again.
+    /// All is open, but no frames flow.
+    Stalled,
+    /// The input or the output is away, and is being tried again.
     Waiting,
 }
 
@@ -150,11 +155,16 @@ impl Status {
                 let stages =
                     if self.spec.stages.is_empty() { "no stage".into() } else { self.spec.stages.join(", ") };
                 let (count, bypass) = (self.channels.len(), if self.bypass { ", bypassed" } else { "" });
+                let out_of_use = self.outputs.iter().filter(|output| output.state != OutputState::Running);
+                let without: String =
+                    out_of_use.map(|output| format!(", without the output {}", output.name)).collect();
+                let without = if self.outputs.len() > 1 { &without } else { "" };
                 format!(
-                    "running {stages} on {count} channel{} at {rate_hz} Hz{bypass}",
+                    "running {stages} on {count} channel{} at {rate_hz} Hz{bypass}{without}",
                     if count == 1 { "" } else { "s" }
                 )
             }
+            (Phase::Stalled, _, Some(reason)) => format!("stalled: {reason}"),
             (Phase::Waiting, _, Some(reason)) => {
                 format!("waiting: {}", reason.lines().next().unwrap_or_default())
             }

@@ -1,4 +1,4 @@
-//! Keeps the ends open, and decides what each event means.
+//! Keeps a session running, and decides what each event means.
 
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::path::Path;
@@ -8,13 +8,13 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, Sender};
 
 use super::event::{Event, Snapshot, in_background};
-use super::ledger::Ledger;
 use super::reload::{Outcome, Reloads, Trigger};
+use super::reporter::StatusReporter;
 use super::session::{Opener, Session};
 use super::status::Status;
 use crate::failure::{Cause, Failure, Result};
-use crate::live::Ending;
-use crate::spec::Spec;
+use crate::live::StopReason;
+use crate::spec::{OutputSpec, Spec};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
 /// The pause before a retry doubles from the first of these to the second, which has audio back within 2 s.
@@ -30,13 +30,13 @@ const STOP_GRACE: Duration = Duration::from_millis(300);
 type Step = ControlFlow<Result<()>>;
 
 enum State {
-    Opening(Purpose),
+    Opening(OpenReason),
     Running(Box<Session>),
     Waiting(Duration),
 }
 
-/// Why the ends are being opened.
-enum Purpose {
+/// Why a session is being opened.
+enum OpenReason {
     /// For the spec in force.
     Resume,
     /// For the spec of a reload, by its ticket.
@@ -53,7 +53,7 @@ pub struct Supervisor {
     state_since: Instant,
     retry_pause: Duration,
     reloads: Reloads,
-    ledger: Ledger,
+    reporter: StatusReporter,
     opener: Opener,
     events: Sender<Event>,
 }
@@ -67,7 +67,7 @@ impl Supervisor {
             state_since: Instant::now(),
             retry_pause: RETRY_PAUSES[0],
             reloads: Reloads::new(spec_path),
-            ledger: Ledger::new(status),
+            reporter: StatusReporter::new(status),
             opener: Opener::default(),
             events,
         }
@@ -91,7 +91,7 @@ impl Supervisor {
             self.begin_reload();
             next_tick = next_tick.min(Instant::now() + self.tick_interval());
         };
-        self.ledger.stopping();
+        self.reporter.stopping();
         let deadline = Instant::now() + STOP_GRACE;
         while let (State::Opening(_), true) = (&self.state, result.is_ok()) {
             match events.recv_deadline(deadline) {
@@ -100,8 +100,8 @@ impl Supervisor {
                 Ok(_) => {}
             }
         }
-        let closed = self.close().and(self.opener.shelf.close());
-        self.ledger.summarise();
+        let closed = self.close().and(self.opener.cache.close());
+        self.reporter.summarise();
         result.and(closed)
     }
 
@@ -111,7 +111,7 @@ impl Supervisor {
             State::Opening(_) => RETRY_PAUSES[1],
             State::Waiting(pause) => pause.saturating_sub(self.state_since.elapsed()),
         };
-        interval.min(self.ledger.feed_interval())
+        interval.min(self.reporter.feed_interval())
     }
 
     fn tick(&mut self) -> Step {
@@ -119,13 +119,13 @@ impl Supervisor {
         match &mut self.state {
             State::Running(session) => {
                 session.installer.drop_retired();
-                self.ledger.observe(session);
-                match session.flow.poll() {
+                self.reporter.observe(session);
+                match session.transport.poll() {
                     None => {}
-                    Some(Ending::Finished) => return Break(Ok(())),
-                    Some(Ending::Failed(failure)) => return Break(Err(failure)),
-                    Some(Ending::Lost(failure)) => {
-                        // Ends that come and go at once do not earn a short pause.
+                    Some(StopReason::Finished) => return Break(Ok(())),
+                    Some(StopReason::Failed(failure)) => return Break(Err(failure)),
+                    Some(StopReason::Lost(failure)) => {
+                        // A device that comes and goes at once does not earn a short pause.
                         if elapsed > RETRY_PAUSES[1] {
                             self.retry_pause = RETRY_PAUSES[0];
                         }
@@ -135,8 +135,8 @@ impl Supervisor {
                 }
             }
             State::Opening(_) if elapsed > LONGEST_OPENING => {}
-            State::Waiting(pause) if elapsed >= *pause => self.open(Purpose::Resume),
-            State::Opening(_) | State::Waiting(_) => self.ledger.retrying(),
+            State::Waiting(pause) if elapsed >= *pause => self.open(OpenReason::Resume),
+            State::Opening(_) | State::Waiting(_) => self.reporter.retrying(),
         }
         Continue(())
     }
@@ -149,16 +149,16 @@ impl Supervisor {
             Event::Reloaded(ticket, outcome) => self.reloaded(ticket, outcome),
             Event::Bypass(on, done) => {
                 self.opener.bypass.store(on, Relaxed);
-                self.ledger.bypassed(on);
+                self.reporter.bypassed(on);
                 done.send(()).ok();
             }
             Event::Inspect(reply) => {
-                let mut gauges = None;
+                let mut meters = None;
                 if let State::Running(session) = &self.state {
-                    self.ledger.observe(session);
-                    gauges = Some(session.gauges.clone());
+                    self.reporter.observe(session);
+                    meters = Some(session.meters.clone());
                 }
-                reply.send(Snapshot { status: self.ledger.status().clone(), gauges }).ok();
+                reply.send(Snapshot { status: self.reporter.status().clone(), meters }).ok();
             }
         }
         Continue(())
@@ -169,39 +169,41 @@ impl Supervisor {
         std::mem::replace(&mut self.state, state)
     }
 
-    fn open(&mut self, purpose: Purpose) {
-        let (spec, open): (_, fn(&Opener, &Spec) -> _) = match &purpose {
-            Purpose::Try(_, spec) => ((**spec).clone(), Opener::try_out),
+    fn open(&mut self, reason: OpenReason) {
+        let (spec, open): (_, fn(&Opener, &Spec) -> _) = match &reason {
+            OpenReason::Try(_, spec) => ((**spec).clone(), Opener::try_out),
             _ => (self.spec.clone(), Opener::open),
         };
         let opener = self.opener.clone();
         in_background(&self.events, move || open(&opener, &spec), Event::Opened);
-        self.ledger.retrying();
-        self.enter(State::Opening(purpose));
+        self.reporter.retrying();
+        self.enter(State::Opening(reason));
     }
 
     fn opened(&mut self, result: Result<Box<Session>>) -> Step {
-        let State::Opening(purpose) = self.enter(State::Waiting(Duration::ZERO)) else { return Continue(()) };
-        let concluded = match (purpose, &result) {
-            (Purpose::Resume, _) => None,
-            (Purpose::FallBack(ticket, failure), _) => Some((ticket, Err(failure))),
-            // While the old ends are away too, the new ones are as good to wait for.
-            (Purpose::Try(ticket, _), Err(failure))
-                if failure.cause != Cause::Unavailable || !self.ledger.is_waiting() =>
+        let State::Opening(reason) = self.enter(State::Waiting(Duration::ZERO)) else { return Continue(()) };
+        let concluded = match (reason, &result) {
+            (OpenReason::Resume, _) => None,
+            (OpenReason::FallBack(ticket, failure), _) => Some((ticket, Err(failure))),
+            // While the old device is away too, the new one is as good to wait for.
+            (OpenReason::Try(ticket, _), Err(failure))
+                if failure.cause != Cause::Unavailable || !self.reporter.is_waiting() =>
             {
-                self.open(Purpose::FallBack(ticket, failure.clone()));
+                self.open(OpenReason::FallBack(ticket, failure.clone()));
                 return Continue(());
             }
-            (Purpose::Try(ticket, spec), _) => {
+            (OpenReason::Try(ticket, spec), _) => {
                 self.adopt(ticket, *spec);
                 Some((ticket, Ok(())))
             }
         };
-        let waits = self.spec.input.waits() || self.spec.output.waits() || self.ledger.is_waiting();
+        let waits = self.spec.input.waits()
+            || self.spec.outputs().iter().any(OutputSpec::waits)
+            || self.reporter.is_waiting();
         match result {
             Ok(session) => {
                 self.opener.last = Some(session.installer.clone());
-                self.ledger.opened(&session);
+                self.reporter.opened(&session);
                 self.enter(State::Running(session));
             }
             Err(failure) if self.opener.last.is_some() || (waits && failure.cause == Cause::Unavailable) => {
@@ -216,18 +218,19 @@ impl Supervisor {
     }
 
     fn wait(&mut self, failure: &Failure) {
-        self.ledger.waiting(failure);
+        self.reporter.waiting(failure);
         let pause = if failure.cause == Cause::BadSpec { UNSUITABLE_PAUSE } else { self.retry_pause };
         self.retry_pause = (self.retry_pause * 2).min(RETRY_PAUSES[1]);
         self.enter(State::Waiting(pause));
     }
 
-    /// Stops the flow, if there is one.
+    /// Stops the session, if there is one.
     fn close(&mut self) -> Result<()> {
-        let State::Running(session) = self.enter(State::Waiting(Duration::ZERO)) else { return Ok(()) };
+        let State::Running(mut session) = self.enter(State::Waiting(Duration::ZERO)) else { return Ok(()) };
         self.spec_ticket = self.reloads.restart();
-        self.ledger.closed(&session);
-        session.flow.stop()
+        let stopped = session.transport.stop();
+        self.reporter.closed(&session);
+        stopped
     }
 
     fn close_and_go_on(&mut self) {
@@ -238,7 +241,7 @@ impl Supervisor {
 
     fn request_reload(&mut self, trigger: Trigger) {
         if let Some(read) = self.reloads.request(trigger, &self.spec) {
-            self.ledger.reloading();
+            self.reporter.reloading();
             if read.is_err() {
                 self.conclude(read);
             }
@@ -249,11 +252,13 @@ impl Supervisor {
     fn begin_reload(&mut self) {
         match &self.state {
             State::Running(session) => {
-                self.reloads.design(&session.installer, &self.opener.designer, &self.events)
+                if let Some((ticket, work)) = self.reloads.job(&session.installer, &self.opener.designer) {
+                    in_background(&self.events, work, move |outcome| Event::Reloaded(ticket, outcome));
+                }
             }
             State::Waiting(_) => {
                 if let Some((ticket, spec)) = self.reloads.begin() {
-                    self.open(Purpose::Try(ticket, Box::new(spec)));
+                    self.open(OpenReason::Try(ticket, Box::new(spec)));
                 }
             }
             State::Opening(_) => {}
@@ -265,14 +270,14 @@ impl Supervisor {
         let newest = self.reloads.is_newest(ticket);
         match outcome {
             // Even if a newer request has come since: this pipeline is the one that plays.
-            Ok(Outcome::Switched(spec, shape)) if ticket >= self.spec_ticket => {
-                self.ledger.shaped(&shape);
+            Ok(Outcome::Switched(spec, info)) if ticket >= self.spec_ticket => {
+                self.reporter.set_pipeline(&info);
                 self.adopt(ticket, *spec);
                 if newest {
                     self.conclude(Ok(()));
                 }
             }
-            // With the ends closed, the request begins again as an opening.
+            // With the session closed, the request begins again as an opening.
             Ok(Outcome::Reopen) if newest => self.close_and_go_on(),
             Err(failure) if newest => self.conclude(Err(failure)),
             _ => {}
@@ -280,12 +285,12 @@ impl Supervisor {
     }
 
     fn adopt(&mut self, ticket: u64, spec: Spec) {
-        self.ledger.adopted(&spec);
+        self.reporter.adopted(&spec);
         (self.spec, self.spec_ticket) = (spec, ticket);
     }
 
     fn conclude(&mut self, result: Result<()>) {
         let took = self.reloads.conclude(&result);
-        self.ledger.reloaded(&result, took);
+        self.reporter.reloaded(&result, took);
     }
 }

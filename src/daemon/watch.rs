@@ -15,6 +15,7 @@ use notify::{RecommendedWatcher, RecursiveMode, Watcher};
 
 use super::Event;
 use super::reload::Trigger;
+use crate::stream::FileIdentity;
 
 /// A save is over when the file has been left alone for this long,
 const QUIET: Duration = Duration::from_millis(40);
@@ -35,7 +36,7 @@ struct Watch {
     notices: Receiver<notify::Event>,
     /// The links on the way to the file, and the file.
     chain: Vec<PathBuf>,
-    stamp: Option<[i64; 5]>,
+    stamp: Option<(FileIdentity, u64, [i64; 2])>,
     being_written: bool,
 }
 
@@ -148,7 +149,7 @@ fn chain(path: &Path) -> Vec<PathBuf> {
     chain
 }
 
-fn stamp(path: &Path) -> Option<[i64; 5]> {
+fn stamp(path: &Path) -> Option<(FileIdentity, u64, [i64; 2])> {
     let file = path.metadata().ok()?;
-    Some([file.dev() as i64, file.ino() as i64, file.size() as i64, file.mtime(), file.mtime_nsec()])
+    Some(((&file).into(), file.size(), [file.mtime(), file.mtime_nsec()]))
 }

@@ -187,3 +187,8 @@ fn warn_of_losses(name: &str, format: Format, source: Option<&dyn Source>) {
         tracing::warn!("{name} cannot hold the annotations: write .edf or .bdf to keep them");
     }
 }
+
+/// A new table with commas.
+pub fn create_table_sink(output: Output, track: &Track) -> Result<Box<dyn Sink>> {
+    Ok(Box::new(TableWriter::create(output, b',', track)?))
+}

@@ -18,10 +18,11 @@ mod table;
 mod wav;
 mod wfdb;
 
-pub use create::{OutputOptions, create_sink};
+pub use create::{OutputOptions, create_sink, create_table_sink};
+pub use edf::EdfRecorder;
 pub use open::open_source;
 pub use options::InputOptions;
 pub use raw::{RawSink, RawSource};
 pub use spec_file::read_spec;
-pub use table::{TableOptions, parse_decimal_mark, parse_delimiter, parse_encoding};
+pub use table::{TableOptions, labelled_values, number, parse_decimal_mark, parse_delimiter, parse_encoding};
 pub use wfdb::header_of as wfdb_header_of;

@@ -1,27 +1,37 @@
-//! Stands in for `audio` in a build without the `audio` feature.
+//! Stands in for `audio` in a build without that feature.
 
-use super::flow::Carrier;
-use super::{Callback, HostListing};
+use super::listing::HostListing;
+use super::transport::Driver;
 use crate::failure::{Cause, Failure, Result};
-use crate::spec::{DeviceSpec, Host};
-use crate::stream::{Sink, Source};
+use crate::spec::{DeviceSpec, Host, OutputSpec};
+use crate::stream::{Callback, Sink, Source};
 use crate::track::Track;
 
 const NOT_BUILT: &str = "this latticed has no audio devices: build it with the `audio` feature";
+
+#[derive(Clone, Default)]
+pub struct Context {}
 
 pub enum Capture {}
 
 pub enum Playback {}
 
+type Joined = (Vec<Box<dyn Driver>>, Option<Box<dyn Source>>);
+
 pub fn list_hosts() -> Vec<HostListing> {
     Host::ALL.map(|host| HostListing { host, devices: Err(Failure::unavailable(NOT_BUILT)) }).into()
 }
 
-pub fn open(
-    input: Option<&DeviceSpec>,
-    output: Option<&DeviceSpec>,
-) -> Result<(Option<Capture>, Option<Playback>)> {
-    input.or(output).map_or(Ok((None, None)), |_| Err(Failure::new(Cause::BadSpec, NOT_BUILT)))
+impl Context {
+    pub fn keep_only(&self, _: &[OutputSpec]) {}
+
+    pub fn capture(&self, _: &DeviceSpec, _: Option<&OutputSpec>, _: &[OutputSpec]) -> Result<Capture> {
+        Err(Failure::new(Cause::BadSpec, NOT_BUILT))
+    }
+
+    pub fn playback(&self, _: &OutputSpec, _: Option<&DeviceSpec>) -> Result<Playback> {
+        Err(Failure::new(Cause::BadSpec, NOT_BUILT))
+    }
 }
 
 impl Capture {
@@ -29,17 +39,17 @@ impl Capture {
         match *self {}
     }
 
-    pub fn join(self, _: Option<Playback>, _: &Track, _: Box<dyn Callback>) -> Result<Vec<Box<dyn Carrier>>> {
+    pub fn join(self, _: &Track, _: Box<dyn Callback>, _: bool) -> Result<Joined> {
         match self {}
     }
 
-    pub fn record(self) -> Result<(Box<dyn Carrier>, Box<dyn Source>)> {
+    pub fn record(self) -> Result<(Box<dyn Driver>, Box<dyn Source>)> {
         match self {}
     }
 }
 
 impl Playback {
-    pub fn play(self, _: &Track) -> Result<(Box<dyn Carrier>, Box<dyn Sink>)> {
+    pub fn play(self, _: &Track) -> Result<(Box<dyn Driver>, Box<dyn Sink>)> {
         match self {}
     }
 }

@@ -1,9 +1,10 @@
 //! Stands in for `lsl` in a build without that feature.
 
-use super::StreamListing;
+use super::listing::StreamListing;
+use super::writer::Writer;
 use crate::failure::{Cause, Failure, Result};
 use crate::spec::{LslInputSpec, LslOutputSpec};
-use crate::stream::{Sink, Source};
+use crate::stream::Source;
 use crate::track::Track;
 
 fn not_built<T>() -> Result<T> {
@@ -18,7 +19,7 @@ pub fn open_inlet(_: &LslInputSpec) -> Result<Box<dyn Source>> {
     not_built()
 }
 
-pub fn create_outlet(_: &LslOutputSpec, _: &Track, _: Option<&dyn Source>) -> Result<Box<dyn Sink>> {
+pub fn create_outlet(_: &LslOutputSpec, _: &Track, _: Option<&dyn Source>) -> Result<Box<dyn Writer>> {
     not_built()
 }
 

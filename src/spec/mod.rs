@@ -3,7 +3,7 @@
 pub mod builders;
 mod butterworth;
 mod derivative;
-mod ends;
+mod endpoints;
 mod error;
 mod gain;
 mod generator;
@@ -19,8 +19,11 @@ mod values;
 
 pub use butterworth::ButterworthSpec;
 pub use derivative::DerivativeSpec;
-pub use ends::{
-    DeviceSpec, Host, InputSpec, LslInputSpec, LslOutputSpec, OutputSpec, StreamFormat, StreamInputSpec,
+#[cfg(feature = "audio")]
+pub use endpoints::MicrophoneSpec;
+pub use endpoints::{
+    DeviceSpec, Host, InputSpec, LslInputSpec, LslOutputSpec, OutputSpec, SerialSpec, StreamFormat,
+    StreamInputSpec,
 };
 pub use error::{ErrorKind, SpecError, unknown};
 pub use gain::GainSpec;
@@ -54,7 +57,8 @@ const VERSION: u32 = 1;
 #[derive(Clone, Debug, Default)]
 pub struct Spec {
     pub(crate) input: InputSpec,
-    pub(crate) output: OutputSpec,
+    /// Empty for the default device.
+    outputs: Vec<OutputSpec>,
     pub(crate) stages: Vec<StageSpec>,
     source: SourceText,
 }
@@ -102,17 +106,23 @@ impl Spec {
                 root.error("version", format!("this latticed reads version {VERSION}, not {version}"))
             );
         }
-        let (input, output, stages) = (root.table("input")?, root.table("output")?, root.tables("stage")?);
+        let (input, outputs, stages) =
+            (root.table("input")?, root.one_or_more_tables("output")?, root.tables("stage")?);
         root.finish_empty()?;
         if let Some(extra) = stages.get(MAX_STAGES) {
             return Err(extra.error("kind", format!("{} stages: the limit is {MAX_STAGES}", stages.len())));
         }
         Ok(Self {
             input: input.map(InputSpec::read).transpose()?.unwrap_or_default(),
-            output: output.map(OutputSpec::read).transpose()?.unwrap_or_default(),
+            outputs: OutputSpec::read_all(outputs)?,
             stages: stages.into_iter().map(StageSpec::read).collect::<Result<_, _>>()?,
             source,
         })
+    }
+
+    /// At least one.
+    pub(crate) fn outputs(&self) -> Vec<OutputSpec> {
+        if self.outputs.is_empty() { vec![OutputSpec::default()] } else { self.outputs.clone() }
     }
 
     pub(crate) fn text(&self) -> &str {

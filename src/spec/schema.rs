@@ -4,7 +4,10 @@ use schemars::JsonSchema;
 use schemars::generate::SchemaSettings;
 use serde_json::{Value, json};
 
-use super::ends::{DeviceSpec, LslInputSpec, LslOutputSpec, StreamInputSpec, StreamOutputSpec};
+use super::endpoints::{
+    DeviceSpec, LslInputSpec, LslOutputSpec, MAX_OUTPUTS, MicrophoneSpec, SerialSpec, StreamInputSpec,
+    StreamOutputSpec,
+};
 use super::{
     ButterworthSpec, ChannelRef, DerivativeSpec, GainSpec, GeneratorSpec, HumSpec, MAX_STAGES, NotchSpec,
     OneOrMany, VERSION,
@@ -16,15 +19,19 @@ pub fn json_schema() -> Value {
         kind("pipe", of::<StreamInputSpec>()),
         kind("file", of::<StreamInputSpec>()),
         kind("lsl", of::<LslInputSpec>()),
+        kind("serial", of::<SerialSpec>()),
         kind("generator", of::<GeneratorSpec>()),
     ];
     let output = [
         kind("device", of::<DeviceSpec>()),
+        kind("microphone", of::<MicrophoneSpec>()),
         kind("pipe", of::<StreamOutputSpec>()),
         kind("file", of::<StreamOutputSpec>()),
         kind("lsl", of::<LslOutputSpec>()),
         kind("none", json!({ "description": "Discards the output.", "additionalProperties": false })),
     ];
+    let several = json!({ "type": "array", "maxItems": MAX_OUTPUTS, "items": { "oneOf": output } });
+    let output: Vec<Value> = output.into_iter().chain([several]).collect();
     let mut stage = [
         kind("hum", of::<HumSpec>()),
         kind("notch", of::<NotchSpec>()),

@@ -61,6 +61,14 @@ impl<'a> Table<'a> {
         }
     }
 
+    /// Takes out the table `[key]`, or the tables `[[key]]`.
+    pub fn one_or_more_tables(&mut self, key: &'static str) -> Result<Vec<Self>, SpecError> {
+        match self.entries.get(key).map(Spanned::get_ref) {
+            Some(DeValue::Array(_)) => self.tables(key),
+            _ => self.table(key).map(Vec::from_iter),
+        }
+    }
+
     fn nested(&self, value: Spanned<DeValue<'a>>, key: &str, header: &str) -> Result<Self, SpecError> {
         let start = value.span().start;
         match value.into_inner() {

@@ -3,6 +3,7 @@
 mod atomic_file;
 mod format;
 mod gaps;
+mod identity;
 mod input;
 mod interface;
 mod output;
@@ -15,6 +16,7 @@ pub mod value_roles;
 pub use atomic_file::discard_unfinished_on_signal;
 pub use format::{Format, extension_of};
 pub use gaps::WithoutGapFrames;
+pub use identity::FileIdentity;
 pub use input::Input;
 pub use interface::{BLOCK_SAMPLES, Block, Discard, Extras, Gap, Sink, Source};
 pub use output::{Output, create_folder, write_file};

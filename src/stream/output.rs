@@ -48,11 +48,16 @@ impl Output {
         } else {
             File::create(path)
         };
-        let mut file = file.map_err(|error| Failure::io(format_args!("create {name}"), &error))?;
+        let file = file.map_err(|error| Failure::io(format_args!("create {name}"), &error))?;
+        Ok(Self::from_file(file, name))
+    }
+
+    /// As [`Output::direct`], into a file or pipe that is already open.
+    pub fn from_file(mut file: File, name: String) -> Self {
         let seekable = file.metadata().is_ok_and(|metadata| metadata.is_file())
             && rustix::fs::fcntl_getfl(&file).is_ok_and(|flags| !flags.contains(OFlags::APPEND));
         let start = file.stream_position().ok().filter(|_| seekable);
-        Ok(Self { file, name, start, written: 0, atomic: None, held: Vec::new() })
+        Self { file, name, start, written: 0, atomic: None, held: Vec::new() }
     }
 
     pub fn name(&self) -> &str {

@@ -18,12 +18,16 @@ mod library;
 #[cfg(feature = "lsl")]
 mod lsl;
 mod manual;
+#[cfg(feature = "audio")]
+mod microphone;
 mod monitor;
 mod notch;
 mod offline;
+mod outputs;
 mod pipes;
 mod release_0_1;
 mod reload;
+mod serial;
 mod spec;
 mod support;
 mod switch;

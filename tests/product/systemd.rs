@@ -27,9 +27,12 @@ fn analyze(scratch: &Scratch, arguments: &[&str], unit: &str) -> Ran {
 
 #[test]
 fn systemd_has_nothing_to_say_of_the_units() {
-    for (scope, unit) in
-        [("--system", SYSTEM_UNITS[0]), ("--system", SYSTEM_UNITS[1]), ("--user", "user/latticed.service")]
-    {
+    for (scope, unit) in [
+        ("--system", SYSTEM_UNITS[0]),
+        ("--system", SYSTEM_UNITS[1]),
+        ("--user", "user/latticed.service"),
+        ("--user", "user/latticed-microphone.service"),
+    ] {
         let ran = analyze(&Scratch::new(), &[scope, "verify"], unit).succeeds();
         assert_eq!(ran.stdout + &ran.stderr, "", "{unit}");
     }
@@ -103,10 +106,12 @@ fn the_manager_hears_of_readiness_reloads_and_the_stop_and_the_watchdog_is_fed_o
     let spec = piped_ends(1000.0, 1) + "[[stage]]\nkind = 'gain'\ndb = 0\n";
     let (manager, mut daemon) = Manager::start(&scratch, &spec);
     assert!(manager.expect("READY=1").contains("STATUS=running gain on 1 channel at 1000 Hz"));
-    assert_eq!(manager.next(Duration::from_millis(500)), None);
+    let stalled = Some("STATUS=stalled: the input sends no frames\n".to_owned());
+    assert_eq!(manager.next(Duration::from_secs(60)), stalled);
     daemon.filter(&[0.0]);
     manager.expect("WATCHDOG=1");
-    assert_eq!(manager.next(Duration::from_millis(500)), None);
+    manager.expect("STATUS=running");
+    assert_eq!(manager.next(Duration::from_secs(60)), stalled);
     scratch.write("spec.toml", spec + "oops = 1\n");
     assert!(manager.expect("RELOADING=1").contains("MONOTONIC_USEC="));
     assert!(manager.expect("READY=1").contains("the last reload failed"));

@@ -51,8 +51,8 @@ impl Control {
             }
             Request::Bypass { on } => line(&Answer::Ok(ask(&self.0, |done| Event::Bypass(on, done))?)),
             Request::Samples { index } => {
-                let gauges = ask(&self.0, Event::Inspect)?.gauges;
-                let [before, after] = gauges.map(|gauges| gauges.recent(index)).unwrap_or_default();
+                let meters = ask(&self.0, Event::Inspect)?.meters;
+                let [before, after] = meters.map(|meters| meters.recent(index)).unwrap_or_default();
                 let mut bytes = line(&Answer::Ok(SampleCounts { before: before.len(), after: after.len() }));
                 bytes.reserve_exact(size_of::<f64>() * (before.len() + after.len()));
                 bytes.extend(before.iter().chain(&after).flat_map(|sample| sample.to_le_bytes()));

@@ -3,7 +3,7 @@
 use std::fs::{DirBuilder, File, Permissions};
 use std::io::{Error, ErrorKind};
 use std::os::fd::OwnedFd;
-use std::os::unix::fs::{DirBuilderExt, FileTypeExt, MetadataExt, PermissionsExt};
+use std::os::unix::fs::{DirBuilderExt, FileTypeExt, PermissionsExt};
 use std::os::unix::net::UnixListener;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -14,6 +14,7 @@ use rustix::net::{AddressFamily, SocketAddrUnix, SocketType};
 use super::Instance;
 use super::address::{DEFAULT_NAME, file_name, folders, is_foreign};
 use crate::failure::{Failure, Result};
+use crate::stream::FileIdentity;
 
 const OWNER_AND_GROUP: u32 = 0o660;
 const BACKLOG: i32 = 1024;
@@ -21,7 +22,7 @@ const BACKLOG: i32 = 1024;
 /// A claimed path, which is removed on drop.
 pub struct Socket {
     path: PathBuf,
-    inode: u64,
+    identity: FileIdentity,
 }
 
 impl Socket {
@@ -33,7 +34,7 @@ impl Socket {
 impl Drop for Socket {
     fn drop(&mut self) {
         // If someone has removed ours, the path may be another daemon's by now.
-        if self.path.symlink_metadata().is_ok_and(|file| file.ino() == self.inode) {
+        if self.path.symlink_metadata().is_ok_and(|file| FileIdentity::from(&file) == self.identity) {
             std::fs::remove_file(&self.path).ok();
         }
     }
@@ -103,7 +104,7 @@ fn listen(path: &Path) -> std::io::Result<(Socket, UnixListener)> {
     // In steps, so that nobody can connect before the permissions are set.
     let listener = new_socket()?;
     rustix::net::bind(&listener, &SocketAddrUnix::new(path)?)?;
-    let socket = Socket { path: path.to_owned(), inode: path.symlink_metadata()?.ino() };
+    let socket = Socket { path: path.to_owned(), identity: (&path.symlink_metadata()?).into() };
     std::fs::set_permissions(path, Permissions::from_mode(OWNER_AND_GROUP))?;
     rustix::net::listen(&listener, BACKLOG)?;
     Ok((socket, listener.into()))

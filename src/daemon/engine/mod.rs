@@ -8,10 +8,9 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
-use super::gauges::Gauges;
+use super::meters::Meters;
 use crate::dsp::switch::{Fade, Switch, SwitchControl, WarmPipeline};
-use crate::live::Callback;
-use crate::stream::count_non_finite;
+use crate::stream::{Callback, count_non_finite};
 use crate::track::{Role, Track};
 
 /// How often the hum stages are asked what they are doing.
@@ -22,7 +21,7 @@ pub struct Engine {
     bypass: Arc<AtomicBool>,
     /// The share of the input in the output. The filters run on regardless, so that they are warm on return.
     dry: Fade,
-    gauges: Arc<Gauges>,
+    meters: Arc<Meters>,
     /// These are always NaN, which is no fault.
     text_channels: usize,
     frames_to_hum_report: usize,
@@ -33,17 +32,18 @@ impl Engine {
         first: Box<WarmPipeline>,
         input: &Track,
         bypass: Arc<AtomicBool>,
-    ) -> (Self, SwitchControl, Arc<Gauges>) {
+        is_real_time: bool,
+    ) -> (Self, SwitchControl, Arc<Meters>) {
         let rate_hz = input.rate_hz;
         let text_channels = input.channels.iter().filter(|channel| channel.role == Role::Text).count();
         let (switch, switch_control) = Switch::new(first, rate_hz);
         let outputs = switch.pipeline().output_channels();
-        let gauges = Arc::new(Gauges::new(rate_hz, switch.history().clone(), outputs));
+        let meters = Arc::new(Meters::new(rate_hz, switch.history().clone(), outputs, is_real_time));
         let dry = Fade::new(rate_hz, bypass.load(Relaxed));
         let mut engine =
-            Self { switch, bypass, dry, gauges: gauges.clone(), text_channels, frames_to_hum_report: 0 };
+            Self { switch, bypass, dry, meters: meters.clone(), text_channels, frames_to_hum_report: 0 };
         engine.report_hum();
-        (engine, switch_control, gauges)
+        (engine, switch_control, meters)
     }
 
     /// Takes a queued pipeline without waiting for the next frames.
@@ -51,19 +51,29 @@ impl Engine {
         self.switch.receive();
     }
 
+    fn count_gaps(&self, input: &[f64], frames: usize) {
+        let non_finite = count_non_finite(input).saturating_sub((frames * self.text_channels) as u64);
+        if non_finite > 0 {
+            let missing =
+                input.chunks_exact(input.len() / frames).filter(|frame| !frame.iter().any(|x| x.is_finite()));
+            self.meters.missing_frames.fetch_add(missing.count() as u64, Relaxed);
+            self.meters.non_finite.fetch_add(non_finite, Relaxed);
+        }
+    }
+
     fn report_hum(&mut self) {
         let pipeline = self.switch.pipeline();
-        self.gauges.mains_hz.set(pipeline.mains_hz().unwrap_or(0.0));
-        for (index, gauge) in self.gauges.removed_rms.iter().enumerate() {
-            gauge.set(pipeline.removed_rms(index).unwrap_or(f64::NAN));
+        self.meters.mains_hz.set(pipeline.mains_hz().unwrap_or(0.0));
+        for (index, meter) in self.meters.removed_rms.iter().enumerate() {
+            meter.set(pipeline.removed_rms(index).unwrap_or(f64::NAN));
         }
-        self.frames_to_hum_report = (HUM_REPORT_SECONDS * self.gauges.rate_hz) as usize;
+        self.frames_to_hum_report = (HUM_REPORT_SECONDS * self.meters.rate_hz) as usize;
     }
 }
 
 impl Callback for Engine {
     fn process(&mut self, input: &[f64], output: &mut [f64]) {
-        let (inputs, outputs) = (self.gauges.input.width(), self.gauges.output.width());
+        let (inputs, outputs) = (self.meters.input.width(), self.meters.output.width());
         let frames = input.len() / inputs;
         if frames == 0 {
             return;
@@ -76,16 +86,13 @@ impl Callback for Engine {
                 self.dry.mix(bypassed, frame, dry);
             }
         }
-        self.gauges.output.record(output);
-        let non_finite = count_non_finite(input);
-        self.gauges
-            .non_finite
-            .fetch_add(non_finite.saturating_sub((frames * self.text_channels) as u64), Relaxed);
+        self.meters.record_output(output);
+        self.count_gaps(input, frames);
         match self.frames_to_hum_report.checked_sub(frames) {
             Some(left) => self.frames_to_hum_report = left,
             None => self.report_hum(),
         }
-        self.gauges.add_work(started.elapsed(), frames);
+        self.meters.add_work(started.elapsed(), frames);
     }
 
     fn restart(&mut self) {

@@ -23,7 +23,7 @@ impl Rig {
     fn new(stages: &str) -> Self {
         let designer = Designer::default();
         let (engine, switch_control, _) =
-            Engine::new(pipeline(&designer, stages), &Track::plain(RATE_HZ, 2), Arc::default());
+            Engine::new(pipeline(&designer, stages), &Track::plain(RATE_HZ, 2), Arc::default(), true);
         Self { engine, switch_control, designer, frames: 0 }
     }
 

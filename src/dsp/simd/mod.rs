@@ -3,11 +3,12 @@
 //! Code reached from [`InstructionSet::dispatch`] or [`vectorized`] is compiled once for each instruction set, but only as far
 //! as it is inlined: mark every function and closure on the way `#[inline(always)]`.
 //!
-//! All the `unsafe` of the filters is in this module: in `aligned`, `column` and `subnormals`.
+//! All the `unsafe` of the filters is in this module: in `aligned`, `column`, `streaming` and `subnormals`.
 
 mod aligned;
 mod column;
 mod squares;
+mod streaming;
 mod subnormals;
 mod vector;
 
@@ -18,6 +19,7 @@ pub use column::{Column, ColumnMut, ColumnRows};
 use pulp::Arch;
 pub use pulp::{Simd, WithSimd};
 pub use squares::sum_of_squares;
+pub use streaming::store_streaming;
 pub use subnormals::without_subnormals;
 pub use vector::Vector;
 

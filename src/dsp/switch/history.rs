@@ -7,6 +7,8 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU64, fence};
 
+use crate::dsp::simd::store_streaming;
+
 /// Frames are numbered from the start of the stream.
 pub struct History {
     samples: Box<[AtomicU64]>,
@@ -59,11 +61,18 @@ impl History {
             self.claimed.store(end, Relaxed);
             fence(Release);
             let [head, tail] = self.slots(start..end);
-            for (slots, samples) in [(head, frames), (tail, &frames[head.len()..])] {
-                slots.iter().zip(samples).for_each(|(slot, sample)| slot.store(sample.to_bits(), Relaxed));
-            }
+            store_streaming(head, frames);
+            store_streaming(tail, &frames[head.len()..]);
             self.recorded.store(end, Release);
         }
+    }
+
+    /// Counts `frames` as past without keeping them. What is held begins after them.
+    pub fn pass_over(&self, frames: usize) {
+        let end = self.recorded.load(Relaxed) + frames as u64;
+        self.claimed.store(end, Relaxed);
+        self.unbroken_from.store(end, Relaxed);
+        self.recorded.store(end, Release);
     }
 
     /// The samples of `frames`, which must be no longer than the capacity. Check [`History::oldest`] afterwards.

@@ -6,7 +6,9 @@
 mod annotations;
 mod breaks;
 mod header;
+mod live_annotations;
 mod plan;
+mod recorder;
 mod records;
 mod scale;
 mod sink;
@@ -15,5 +17,6 @@ mod spool;
 mod timing;
 
 pub use header::Header;
+pub use recorder::EdfRecorder;
 pub use sink::EdfSink;
 pub use source::EdfSource;

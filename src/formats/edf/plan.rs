@@ -94,7 +94,7 @@ impl Planner<'_> {
             {
                 let mut signal = Signal::blank((multiple(track) * timing.frames) as usize, self.width);
                 signal.fields.set(LABEL, label(channel));
-                signal.fields.set(UNIT, self.unit(channel));
+                signal.fields.set(UNIT, unit(self.name, channel));
                 signal.fields.set(PREFILTERING, prefiltering("", channel));
                 signal.set_scale(self.fitted(channel, lane));
                 header.signals.push(signal);
@@ -171,7 +171,7 @@ impl Planner<'_> {
             signal.fields.set(LABEL, label(channel));
         }
         if history.rescaled && channel.unit != original.fields.text(UNIT) {
-            signal.fields.set(UNIT, self.unit(channel));
+            signal.fields.set(UNIT, unit(self.name, channel));
         }
         if history.filtered {
             signal.fields.set(PREFILTERING, prefiltering(&original.fields.text(PREFILTERING), channel));
@@ -206,21 +206,10 @@ impl Planner<'_> {
             scale
         })
     }
-
-    fn unit(&self, channel: &Channel) -> String {
-        let mut unit = ascii(&channel.unit);
-        if unit.len() > UNIT.len() {
-            unit = unit.replace("degrees", "deg").replace("degree", "deg").replace(['^', ' '], "");
-        }
-        if unit.len() > UNIT.len() {
-            warn!("{}: the unit of {}, {unit}, is cut to 8 characters", self.name, channel.label());
-        }
-        unit
-    }
 }
 
 /// A long name loses its middle, since its end tells the side, the number or that it is a derivative.
-fn label(channel: &Channel) -> String {
+pub fn label(channel: &Channel) -> String {
     const END_CHARS: usize = 6;
     match ascii(channel.name.trim()) {
         name if name.is_empty() => format!("ch{}", channel.number),
@@ -231,7 +220,7 @@ fn label(channel: &Channel) -> String {
 
 /// What the recorder did and then what the stages did. Readers take the first `HP:` and `LP:` for the band's edges,
 /// so the stages come first unless that would widen it. An `earlier` text that leaves no room is cut.
-fn prefiltering(earlier: &str, channel: &Channel) -> String {
+pub fn prefiltering(earlier: &str, channel: &Channel) -> String {
     let ours = channel.prefiltering.join(" ");
     let hz = |text: &str, key: &str| {
         let rest = text.split_once(key)?.1.trim_start();
@@ -247,6 +236,25 @@ fn prefiltering(earlier: &str, channel: &Channel) -> String {
         ascii(earlier).chars().take(PREFILTERING.len().saturating_sub(ours.len() + 1)).collect();
     let parts = if narrows("HP:", 1.0) || narrows("LP:", -1.0) { [ours, kept] } else { [kept, ours] };
     parts.join(" ").trim().to_owned()
+}
+
+/// Readers know a volt only as `V`, with `m` or `u` before it.
+pub fn unit(file: &str, channel: &Channel) -> String {
+    let short = [
+        ("microvolts", "uV"),
+        ("microvolt", "uV"),
+        ("millivolts", "mV"),
+        ("millivolt", "mV"),
+        ("volts", "V"),
+    ];
+    let mut unit = short.iter().fold(ascii(&channel.unit), |unit, (long, short)| unit.replace(long, short));
+    if unit.len() > UNIT.len() {
+        unit = unit.replace("degrees", "deg").replace("degree", "deg").replace(['^', ' '], "");
+    }
+    if unit.len() > UNIT.len() {
+        warn!("{file}: the unit of {}, {unit}, is cut to 8 characters", channel.label());
+    }
+    unit
 }
 
 fn ascii(text: &str) -> String {

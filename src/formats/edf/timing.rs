@@ -53,6 +53,19 @@ pub fn multiples(rates_hz: &[f64]) -> (Vec<u64>, f64) {
     (exact(count).map(|frames| frames.round() as u64).collect(), error(count))
 }
 
+/// For a recording whose length is not known yet: at most a second, which is then the most that a crash can cost.
+pub fn for_recording(rate_hz: f64, frame_samples: u64) -> Timing {
+    let most = (rate_hz as u64).min(MAX_RECORD_SAMPLES / frame_samples).max(1);
+    let timing = |frames: u64| Timing { frames, seconds: written(frames as f64 / rate_hz) };
+    let error =
+        |&Timing { frames, seconds }: &Timing| (seconds * rate_hz / frames as f64 - 1.0).abs().max(EXACT);
+    (most.div_ceil(2)..=most)
+        .rev()
+        .map(timing)
+        .min_by(|a, b| error(a).total_cmp(&error(b)))
+        .unwrap_or_else(|| timing(most))
+}
+
 /// As near as a field of 8 characters comes.
 fn written(seconds: f64) -> f64 {
     let per_second = 10f64.powi((6 - seconds.max(1.0).log10() as i32).max(0));

@@ -34,9 +34,11 @@ mod timing;
 mod values;
 mod writer;
 
+pub use labelled::labelled_values;
 pub use layout::Layout;
 pub use options::{TableOptions, parse_decimal_mark, parse_delimiter, parse_encoding};
 pub use reader::TableSource;
+pub use values::number;
 pub use writer::{TableConverter, TableWriter};
 
 /// The longest row, so that a file without line ends cannot fill the memory.

@@ -5,12 +5,6 @@
 
 use cpal::SampleFormat;
 
-/// The formats that carry samples, the best first. DSD is a bit stream, which cannot be filtered.
-pub const FORMATS: [SampleFormat; 12] = {
-    use SampleFormat::*;
-    [F32, F64, I32, U32, I24, U24, I64, U64, I16, U16, I8, U8]
-};
-
 /// Runs `$body` with `$int` as the signed integer that holds a sample of `$format`.
 macro_rules! with_integer {
     ($format:expr, $int:ident => $body:expr) => {
@@ -98,6 +92,11 @@ fn pack<const N: usize>(samples: &[f64], bytes: &mut [u8], convert: impl Fn(f64)
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    const FORMATS: [SampleFormat; 12] = {
+        use SampleFormat::*;
+        [F32, F64, I32, U32, I24, U24, I64, U64, I16, U16, I8, U8]
+    };
 
     fn encoded(format: SampleFormat, samples: &[f64]) -> (Vec<u8>, u64) {
         let mut bytes = vec![0; samples.len() * format.sample_size()];

@@ -1,7 +1,7 @@
 //! Fits the channels of the filtered signal to those of an output.
 
-use super::PIECE_FRAMES;
-use crate::live::Callback;
+use super::device::PIECE_FRAMES;
+use crate::stream::Callback;
 
 struct Remix {
     inner: Box<dyn Callback>,
@@ -38,20 +38,10 @@ impl Callback for Remix {
     }
 }
 
-/// Copies its input to its output.
-#[cfg(test)]
-pub struct Through;
-
-#[cfg(test)]
-impl Callback for Through {
-    fn process(&mut self, input: &[f64], output: &mut [f64]) {
-        output.copy_from_slice(input);
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::live::io_thread::Through;
 
     #[test]
     fn channels_are_spread_mixed_or_kept_without_allocating() {

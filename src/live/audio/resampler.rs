@@ -7,7 +7,7 @@ use rubato::{
     Adjustable, Async, FixedAsync, Resampler as _, Resizable, SincInterpolationParameters, WindowFunction,
 };
 
-use super::PIECE_FRAMES;
+use super::device::PIECE_FRAMES;
 use crate::failure::{Cause, Failure, Result};
 
 /// The most by which the ratio may be moved from that of the nominal rates.

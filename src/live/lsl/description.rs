@@ -106,4 +106,25 @@ impl Element {
         }
         desc
     }
+
+    /// Of a `<desc>`: makes `microvolts/s` into `-6`, which is all that mne-lsl can take it as, and keeps the words
+    /// in `<unit_name>`.
+    pub fn state_units_as_exponents(&mut self) {
+        for channel in self
+            .children
+            .iter_mut()
+            .filter(|list| list.name == "channels")
+            .flat_map(|list| &mut list.children)
+        {
+            let unit = channel.value("unit").to_owned();
+            let exponent = match unit.split_once('/').map(|(base, _)| base.to_lowercase()).as_deref() {
+                Some("microvolts" | "microvolt" | "uv" | "µv" | "μv" | "-6") => -6,
+                Some("millivolts" | "millivolt" | "mv" | "-3") => -3,
+                Some("volts" | "volt" | "v" | "0") => 0,
+                _ => continue,
+            };
+            channel.set("unit", exponent);
+            channel.set("unit_name", unit);
+        }
+    }
 }

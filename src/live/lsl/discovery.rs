@@ -1,11 +1,12 @@
 //! Finds streams on the network.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
-use super::Element;
+use super::description::Element;
 use super::liblsl::{Liblsl, StreamInfo};
 use crate::failure::{Cause, Failure, Result};
-use crate::live::StreamListing;
+use crate::live::listing::StreamListing;
+use crate::live::sync::lock;
 use crate::spec::LslInputSpec;
 
 /// How long one search takes. liblsl asks the peers listed in its config half a second after the rest.
@@ -23,14 +24,14 @@ pub struct OwnStream(String);
 
 impl OwnStream {
     pub fn new(uid: &str) -> Self {
-        OWN_UIDS.lock().unwrap_or_else(PoisonError::into_inner).push(uid.to_owned());
+        lock(&OWN_UIDS).push(uid.to_owned());
         Self(uid.to_owned())
     }
 }
 
 impl Drop for OwnStream {
     fn drop(&mut self) {
-        OWN_UIDS.lock().unwrap_or_else(PoisonError::into_inner).retain(|uid| *uid != self.0);
+        lock(&OWN_UIDS).retain(|uid| *uid != self.0);
     }
 }
 
@@ -51,15 +52,26 @@ pub fn list_streams() -> Result<Vec<StreamListing>> {
     Ok(streams)
 }
 
-/// The one stream that `spec` means.
+/// The one stream that `spec` means. It goes on meaning that source for as long as the process lives, so that one
+/// amplifier cannot stand in for another of its type.
 pub fn find_stream(lsl: &'static Liblsl, spec: &LslInputSpec) -> Result<(StreamInfo, Element)> {
+    static SOURCES: Mutex<Vec<(LslInputSpec, Element)>> = Mutex::new(Vec::new());
+    let known = lock(&SOURCES).iter().find(|(known, _)| known == spec).map(|(_, info)| info.clone());
+    if let Some(info) = known {
+        let id = if info.value("source_id").is_empty() { "hostname" } else { "source_id" };
+        return search(lsl, spec, &["name", "type", id].map(|key| (key, info.value(key))));
+    }
     let keys = [("name", &spec.name), ("type", &spec.content_type), ("source_id", &spec.source_id)];
     let keys: Vec<(&str, &str)> =
         keys.iter().filter_map(|(key, value)| Some((*key, value.as_deref()?))).collect();
+    search(lsl, spec, &keys).inspect(|(_, info)| lock(&SOURCES).push((spec.clone(), info.clone())))
+}
+
+fn search(lsl: &'static Liblsl, spec: &LslInputSpec, keys: &[(&str, &str)]) -> Result<(StreamInfo, Element)> {
     let wanted: Vec<String> = keys.iter().map(|(key, value)| format!(" with {key} {value:?}")).collect();
     let wanted = wanted.join(" and");
 
-    let predicate = predicate(&keys);
+    let predicate = predicate(keys);
     let mut searches = (0..SEARCHES).map(|_| lsl.resolve(&predicate, SEARCH_S));
     let answers = searches.find(|answers| !answers.is_empty()).unwrap_or_default();
     let mut found: Vec<(Element, StreamInfo)> =
@@ -109,7 +121,7 @@ fn predicate(keys: &[(&str, &str)]) -> String {
     let matches = keys.iter().map(|(key, value)| {
         format!("translate({key},'{CAPITALS}','{small}')={}", literal(&value.to_ascii_lowercase()))
     });
-    let own = OWN_UIDS.lock().unwrap_or_else(PoisonError::into_inner);
+    let own = lock(&OWN_UIDS);
     let is_foreign = own.iter().map(|uid| format!("uid!={}", literal(uid)));
     // With no key, a marker stream that starts first is no reason to give up.
     let any = keys.is_empty().then(|| "nominal_srate>0".to_owned());

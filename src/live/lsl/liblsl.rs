@@ -3,13 +3,11 @@
 //! Each handle owns a non-null pointer that liblsl returned, and frees it once, when dropped. The library is
 //! never unloaded, so its functions stay valid. They copy what they are given and let no exception escape.
 
-use std::ffi::{CStr, CString, OsString, c_char, c_ulong, c_void};
+use std::ffi::{CStr, CString, c_char, c_ulong, c_void};
 use std::ptr::null_mut;
 use std::sync::OnceLock;
 
-use libloading::Library;
-
-use super::Element;
+use super::description::Element;
 use super::locate::find_library;
 use crate::failure::{Failure, Result};
 
@@ -22,27 +20,9 @@ const CLOCK_SYNC: u32 = 1;
 type Handle = *mut c_void;
 type Text = *const c_char;
 
-macro_rules! functions {
-    ($($name:ident: fn($($argument:ty),*) $(-> $result:ty)?;)*) => {
-        pub struct Liblsl {
-            $($name: unsafe extern "C" fn($($argument),*) $(-> $result)?,)*
-            _library: Library,
-        }
-
-        impl Liblsl {
-            fn open(path: &OsString) -> std::result::Result<Self, libloading::Error> {
-                // SAFETY: the user installed or named this library, whose functions have these signatures in
-                // `lsl_c.h`. They are kept beside the library that holds them.
-                unsafe {
-                    let library = Library::new(path)?;
-                    Ok(Self { $($name: *library.get(concat!("lsl_", stringify!($name)))?,)* _library: library })
-                }
-            }
-        }
-    };
-}
-
-functions! {
+crate::live::dynamic::library! {
+    /// liblsl.
+    pub struct Liblsl, prefix "lsl_";
     local_clock: fn() -> f64;
     resolve_bypred: fn(*mut Handle, u32, Text, i32, f64) -> i32;
     create_streaminfo: fn(Text, Text, i32, f64, i32, Text) -> Handle;
@@ -65,6 +45,11 @@ functions! {
     pull_sample_d: fn(Handle, *mut f64, i32, f64, *mut i32) -> f64;
     create_outlet: fn(Handle, i32, i32) -> Handle;
     destroy_outlet: fn(Handle);
+    samples_available: fn(Handle) -> u32;
+    have_consumers: fn(Handle) -> i32;
+    get_xml: fn(Handle) -> *mut c_char;
+    destroy_string: fn(*mut c_char);
+    streaminfo_from_xml: fn(Text) -> Handle;
     get_info: fn(Handle) -> Handle;
     push_chunk_dtnp: fn(Handle, *const f64, c_ulong, *const f64, i32) -> i32;
 }
@@ -90,8 +75,13 @@ pub struct Outlet {
     channels: usize,
 }
 
-/// The sender has gone, or does not answer.
-pub struct Lost;
+#[derive(PartialEq, Eq)]
+pub enum Lost {
+    /// The sender has closed or refused the connection.
+    Closed,
+    /// It has not answered in time.
+    Silent,
+}
 
 // SAFETY: liblsl's objects are tied to no thread, and a handle is used by one at a time.
 unsafe impl Send for Owned {}
@@ -101,6 +91,12 @@ impl Drop for Owned {
         // SAFETY: the handle is live, and `destroy` is the function for its kind.
         unsafe { (self.destroy)(self.handle) }
     }
+}
+
+/// How much liblsl may queue for a reader that stalls: a minute, or less where that would take much memory.
+pub fn queue_seconds(rate_hz: f64, channels: usize) -> i32 {
+    const MAX_QUEUED_SAMPLES: f64 = 16e6;
+    (MAX_QUEUED_SAMPLES / (rate_hz * channels as f64)).clamp(2.0, 60.0) as i32
 }
 
 fn c_text(text: &str) -> CString {
@@ -153,7 +149,7 @@ impl Liblsl {
     ) -> Result<Outlet> {
         let refused = || Failure::unavailable("liblsl cannot open an outlet: are the network's ports free?");
         let [name, kind, id] = ["name", "type", "source_id"].map(|key| c_text(info.value(key)));
-        let queue_s = super::queue_seconds(rate_hz, channels);
+        let queue_s = queue_seconds(rate_hz, channels);
         // SAFETY: the texts outlive the call, and `declared` outlives the uses of its handle and nodes.
         let handle = unsafe {
             let declared = (self.create_streaminfo)(
@@ -219,23 +215,49 @@ impl StreamInfo {
         unsafe { lsl.read_element((lsl.parent)((lsl.get_desc)(handle)), 0) }
     }
 
-    /// An inlet that reports a lost sender. liblsl's own recovery would hide a restart from the filters.
-    pub fn inlet(&self, queue_s: i32) -> std::result::Result<Inlet, Lost> {
+    /// A stream of this machine that has no source id, with one. An inlet cannot be made to recover without it.
+    /// The copy has lost the sender's address, which is why it must be a known one.
+    pub fn with_some_source_id(&self) -> Option<Self> {
+        let Owned { lsl, handle, .. } = self.0;
+        let fill = |xml: String, (name, text): (&str, &str)| {
+            let filled = format!("<{name}>{text}</{name}>");
+            xml.replacen(&format!("<{name} />"), &filled, 1).replacen(
+                &format!("<{name}></{name}>"),
+                &filled,
+                1,
+            )
+        };
+        // SAFETY: the handle is live. The text is ours to free, and the new info is a copy, or null.
+        unsafe {
+            let xml = Some((lsl.get_xml)(handle)).filter(|xml| !xml.is_null())?;
+            let text = CStr::from_ptr(xml).to_string_lossy().into_owned();
+            (lsl.destroy_string)(xml);
+            let fields = [("source_id", "latticed:no stream has this id"), ("v4address", "127.0.0.1")];
+            lsl.own_info((lsl.streaminfo_from_xml)(c_text(&fields.into_iter().fold(text, fill)).as_ptr()))
+        }
+    }
+
+    /// An inlet that `recovers` keeps its queue when the sender goes, and says nothing. Any other reports the loss
+    /// at once, and its queue is lost with it.
+    pub fn inlet(&self, queue_s: i32, recovers: bool) -> std::result::Result<Inlet, Lost> {
         let Owned { lsl, handle, .. } = self.0;
         // SAFETY: the handle is live.
-        lsl.own(unsafe { (lsl.create_inlet)(handle, queue_s, 0, 0) }, lsl.destroy_inlet)
-            .map(Inlet)
-            .ok_or(Lost)
+        let inlet = unsafe { (lsl.create_inlet)(handle, queue_s, 0, recovers.into()) };
+        lsl.own(inlet, lsl.destroy_inlet).map(Inlet).ok_or(Lost::Closed)
     }
+}
+
+fn loss(error: i32) -> Lost {
+    if error == TIMEOUT_ERROR { Lost::Silent } else { Lost::Closed }
 }
 
 impl Inlet {
     /// Asks the sender for its full metadata.
     pub fn info(&self, timeout_s: f64) -> std::result::Result<Element, Lost> {
-        let Owned { lsl, handle, .. } = self.0;
+        let (Owned { lsl, handle, .. }, mut error) = (&self.0, 0);
         // SAFETY: the handle is live, and the info is a copy for us to free, or null after an error.
-        let info = lsl.own_info(unsafe { (lsl.get_fullinfo)(handle, timeout_s, &mut 0) });
-        info.map(|info| info.read()).ok_or(Lost)
+        let info = lsl.own_info(unsafe { (lsl.get_fullinfo)(*handle, timeout_s, &mut error) });
+        info.map(|info| info.read()).ok_or(loss(error))
     }
 
     /// From now on liblsl queues every frame for [`Inlet::pull`].
@@ -243,7 +265,7 @@ impl Inlet {
         let mut error = 0;
         // SAFETY: the handle is live, and `error` outlives the call.
         unsafe { (self.0.lsl.open_stream)(self.0.handle, timeout_s, &mut error) };
-        if error == 0 { Ok(()) } else { Err(Lost) }
+        if error == 0 { Ok(()) } else { Err(loss(error)) }
     }
 
     /// What to add to the sender's timestamps to have them on this machine's clock.
@@ -260,6 +282,11 @@ impl Inlet {
         unsafe { (self.0.lsl.set_postprocessing)(self.0.handle, CLOCK_SYNC) };
     }
 
+    pub fn queued_frames(&self) -> u32 {
+        // SAFETY: the handle is live.
+        unsafe { (self.0.lsl.samples_available)(self.0.handle) }
+    }
+
     /// Fills `frame` and returns its timestamp, or `None` if no frame comes in time.
     pub fn pull(&self, frame: &mut [f64], timeout_s: f64) -> std::result::Result<Option<f64>, Lost> {
         let (length, mut error) = (frame.len() as i32, 0);
@@ -269,7 +296,7 @@ impl Inlet {
         };
         match error {
             0 | TIMEOUT_ERROR => Ok((timestamp != 0.0).then_some(timestamp)),
-            _ => Err(Lost),
+            _ => Err(Lost::Closed),
         }
     }
 }
@@ -279,6 +306,11 @@ impl Outlet {
         let Owned { lsl, handle, .. } = self.owned;
         // SAFETY: the handle is live, and the info is a copy for us to free.
         lsl.own_info(unsafe { (lsl.get_info)(handle) }).map(|info| info.read())
+    }
+
+    pub fn has_receivers(&self) -> bool {
+        // SAFETY: the handle is live.
+        unsafe { (self.owned.lsl.have_consumers)(self.owned.handle) != 0 }
     }
 
     /// Sends interleaved frames at once. Returns whether liblsl took them.

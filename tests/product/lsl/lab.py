@@ -69,9 +69,9 @@ def sender(
     return pylsl.StreamOutlet(info)
 
 
-def receiver(name: str) -> pylsl.StreamInlet:
+def receiver(name: str, recover: bool = False) -> pylsl.StreamInlet:
     (found,) = pylsl.resolve_byprop("name", name, timeout=PATIENCE_S)
-    inlet = pylsl.StreamInlet(found, recover=False)
+    inlet = pylsl.StreamInlet(found, recover=recover)
     inlet.open_stream(PATIENCE_S)
     return inlet
 

@@ -50,6 +50,26 @@ fn a_distant_senders_clock_is_mapped_to_ours_and_its_silent_death_is_noticed() {
 }
 
 #[test]
+fn lost_samples_are_seen_in_the_timestamps_and_the_hum_still_goes() {
+    scenario("losses");
+}
+
+#[test]
+fn an_input_drains_its_queue_and_then_waits_for_its_own_source() {
+    scenario("one_source");
+}
+
+#[test]
+fn the_timestamps_of_a_generator_are_even() {
+    scenario("generated");
+}
+
+#[test]
+fn a_reload_that_changes_the_units_loses_no_sample() {
+    scenario("republished");
+}
+
+#[test]
 fn without_liblsl_a_spec_says_how_to_get_it() {
     let scratch = Scratch::new();
     scratch.write(

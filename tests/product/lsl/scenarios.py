@@ -1,5 +1,6 @@
 """Usage: scenarios.py BINARY SCENARIO, in a scratch folder. Each function is one test of `lsl.rs`."""
 
+import json
 import signal
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from xml.etree import ElementTree
 
 import lab
 import numpy as np
+import pyedflib
 import pylsl
 
 HUM = 'kind = "hum"'
@@ -242,6 +244,104 @@ def files():
             assert time.monotonic() < deadline
             time.sleep(0.05)
     assert Path("out.csv").read_text() == "time_s,C3,Aux\n10.5,2,5\n10.501,4,6\n"
+
+
+def await_status(holds):
+    deadline = time.monotonic() + lab.PATIENCE_S
+    while True:
+        ran = subprocess.run(
+            [BINARY, "status", "--json"], capture_output=True, check=False
+        )
+        if ran.returncode == 0 and holds(status := json.loads(ran.stdout)):
+            return status
+        assert time.monotonic() < deadline, ran
+        time.sleep(0.05)
+
+
+def losses():
+    """Streams and records at once. A receiver gets the samples that were sent, and the file keeps their times."""
+    t = np.arange(12_000) / 1000
+    kept = (np.random.default_rng(1).random(len(t)) > 0.005) | (t < 0.1) | (t > 11.9)
+    kept &= (t < 3) | (t >= 5.5)
+    frames = np.c_[100 * np.sin(2 * np.pi * 50 * t), np.arange(len(t))]
+    outlet = lab.sender(["C3", "Aux"])
+    outputs = '[[output]]\nkind = "lsl"\n[[output]]\nkind = "file"\npath = "take.edf"\n'
+    notch = 'kind = "notch"\nfrequencies = [50]\nbandwidth = 2'
+    with running(f'[input]\nkind = "lsl"\n{outputs}[[stage]]\n{notch}'):
+        inlet = lab.receiver("Amp-latticed")
+        outlet.push_chunk(frames[kept].tolist(), (100 + t[kept]).tolist())
+        received, stamps = lab.receive(inlet, kept.sum())
+        assert (
+            await_status(lambda status: status["frames"] == len(t))["missing_frames"]
+            == (~kept).sum()
+        )
+    assert np.array_equal(stamps, 100 + t[kept]) and np.array_equal(
+        received[:, 1], frames[kept, 1]
+    )
+    assert np.abs(received[-3000:, 0]).max() < 1
+    with pyedflib.EdfReader("take.edf") as edf:
+        assert edf.getPhysicalDimension(0) == "uV"
+        assert np.array_equal(edf.readSignal(1)[kept], frames[kept, 1])
+        onsets, durations, _ = edf.readAnnotations()
+    assert np.allclose(
+        [onsets[durations.argmax()], durations.max()], [3, 2.5], atol=0.02
+    )
+
+
+def one_source():
+    for source_id in ["amp-1", ""]:
+        outlet = lab.sender(["a"], source_id=source_id)
+        with running(spec(DOUBLE, sink='kind = "none"')) as process:
+            assert outlet.wait_for_consumers(lab.PATIENCE_S)
+            await_status(lambda status: status["rate_hz"])
+            process.send_signal(signal.SIGSTOP)
+            outlet.push_chunk([[1]] * 4000)
+            # The frames must have left the sender, which drops what it has not sent.
+            while queued_bytes() < 4000 * 5:
+                time.sleep(0.05)
+            del outlet
+            other = lab.sender(["a"], name="Other", source_id="amp-2")
+            process.send_signal(signal.SIGCONT)
+            status = await_status(
+                lambda status: "no LSL stream" in (status["waiting_for"] or "")
+            )
+            assert status["frames"] == 4000 and not other.have_consumers(), status
+            outlet = lab.sender(["a"], source_id=source_id)
+            assert outlet.wait_for_consumers(lab.PATIENCE_S)
+        del outlet, other
+
+
+def queued_bytes():
+    """What waits to be read in the TCP sockets of this network namespace."""
+    rows = Path("/proc/net/tcp").read_text().splitlines()[1:]
+    return sum(int(row.split()[4].split(":")[1], 16) for row in rows)
+
+
+def generated():
+    source = 'kind = "generator"\nrate = 1000\ntone = 10'
+    with running(spec(DOUBLE).replace('kind = "lsl"\ntype = "eeg"', source)):
+        steps = np.diff(lab.receive(lab.receiver("latticed"), 3000)[1])
+    assert steps.min() > 0.00099 and np.median(steps) < 0.00101
+
+
+def republished():
+    outlet = lab.sender(["a"], form="double64")
+    sink = 'kind = "lsl"\nunit_exponents = true'
+    with running(spec(DOUBLE, sink=sink)):
+        inlet = lab.receiver("Amp-latticed", recover=True)
+        outlet.push_chunk([[0]] * 100, (100 + np.arange(100) / 1000).tolist())
+        lab.receive(inlet, 100)
+        Path("spec.toml").write_text(spec(DERIVATIVE, sink=sink))
+        subprocess.run([BINARY, "reload"], check=True)
+        outlet.push_chunk([[0]] * 500, (100.1 + np.arange(500) / 1000).tolist())
+        assert np.diff(lab.receive(inlet, 500)[1]).min() > 0
+        channel = desc(lab.receiver("Amp-latticed").info(lab.PATIENCE_S)).find(
+            "channels/channel"
+        )
+        assert [channel.findtext(key) for key in ["unit", "unit_name"]] == [
+            "-6",
+            "microvolts/s",
+        ]
 
 
 if __name__ == "__main__":

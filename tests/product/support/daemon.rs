@@ -30,7 +30,7 @@ pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
     }
 }
 
-/// The ends of a spec for [`Daemon::filter`].
+/// The input and output of a spec for [`Daemon::filter`].
 pub fn piped_ends(rate: f64, channels: usize) -> String {
     format!(
         "[input]\nkind = 'pipe'\nformat = 'f64le'\nrate = {rate}\nchannels = {channels}\n\
@@ -39,7 +39,7 @@ pub fn piped_ends(rate: f64, channels: usize) -> String {
 }
 
 impl<'a> Daemon<'a> {
-    /// Runs `spec`, saved as `spec.toml`, and waits until its ends are open.
+    /// Runs `spec`, saved as `spec.toml`, and waits until its input and outputs are open.
     pub fn start(scratch: &'a Scratch, spec: &str) -> Self {
         scratch.write("spec.toml", spec);
         Self::spawn(scratch, &mut scratch.command(&["run", "-c", "spec.toml"])).running()
@@ -56,7 +56,9 @@ impl<'a> Daemon<'a> {
         eventually("the daemon to run", || {
             assert!(self.child.try_wait().unwrap().is_none(), "it has ended: {}", self.log());
             let ran = self.scratch.run(&["status", "--json"]);
-            serde_json::from_str::<Value>(&ran.stdout).ok().filter(|status| status["state"] == "running")
+            serde_json::from_str::<Value>(&ran.stdout)
+                .ok()
+                .filter(|status| matches!(status["state"].as_str(), Some("running" | "stalled")))
         });
         self
     }
@@ -87,13 +89,6 @@ impl<'a> Daemon<'a> {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap();
         let line = status.lines().find(|line| line.starts_with("VmRSS")).unwrap();
         line.split_whitespace().nth(1).unwrap().parse().unwrap()
-    }
-
-    /// The processor time that all its threads have used.
-    pub fn cpu_seconds(&self) -> f64 {
-        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.child.id())).unwrap();
-        // User and system time, in the hundredths of a second that Linux reports on every machine.
-        stat.split_whitespace().skip(13).take(2).map(|ticks| ticks.parse::<f64>().unwrap() / 100.0).sum()
     }
 
     /// How many files and threads it has open.

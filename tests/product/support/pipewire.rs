@@ -15,7 +15,7 @@ pub struct PipeWire<'a> {
     _lock: File,
 }
 
-/// The ends of a spec that puts mono latticed between the two sinks, on `pulseaudio` or `pipewire`.
+/// The input and output of a spec that puts mono latticed between the two sinks, on `pulseaudio` or `pipewire`.
 pub fn sink_to_sink_ends(host: &str) -> String {
     format!(
         "[input]\nkind = 'device'\nhost = '{host}'\ndevice = 'before'\nchannels = 1\n\
@@ -79,10 +79,42 @@ impl<'a> PipeWire<'a> {
         command
     }
 
+    pub fn pactl(&self, arguments: &[&str]) -> String {
+        self.await_success("pactl", arguments).trim().to_owned()
+    }
+
+    /// Adds a source that carries what is played into its `input_*` ports, and returns the module that holds it.
+    pub fn plug(&self, name: &str, channel_map: &str) -> String {
+        let settings = [format!("sink_name={name}"), format!("channel_map={channel_map}")];
+        let class = "media.class=Audio/Source/Virtual";
+        let module = self.pactl(&["load-module", "module-null-sink", class, &settings[0], &settings[1]]);
+        self.await_port(&format!("{name}:capture"));
+        module
+    }
+
+    pub fn await_port(&self, port: &str) {
+        eventually(port, || self.await_success("pw-link", &["-o"]).contains(port).then_some(()));
+    }
+
+    /// The ports that are linked to `port`.
+    pub fn peers(&self, port: &str) -> Vec<String> {
+        let listing = self.await_success("pw-link", &["-l"]);
+        let links =
+            listing.lines().skip_while(|line| *line != port).skip(1).take_while(|line| line.starts_with(' '));
+        links.filter_map(|line| line.split_whitespace().last()).map(String::from).collect()
+    }
+
     /// Plays a loop into `before`, until the result is dropped.
     pub fn play(&self, signal: &[f64]) -> Process {
-        let arguments = ["--playback", "--target", "before", "--channels", "1"];
+        self.play_into("before:playback_MONO", signal)
+    }
+
+    pub fn play_into(&self, port: &str, signal: &[f64]) -> Process {
+        let name = format!("player-{}", port.replace(':', "-"));
+        let arguments =
+            ["--playback", "--target", "0", "--channels", "1", "-P", &format!("{{ node.name = {name} }}")];
         let mut player = Process::spawn(self.pw_cat(&arguments).stdin(Stdio::piped()));
+        self.await_success("pw-link", &[&format!("{name}:output_MONO"), port]);
         let mut pipe = player.0.stdin.take().unwrap();
         let bytes: Vec<u8> = signal.iter().flat_map(|&sample| (sample as f32).to_le_bytes()).collect();
         std::thread::spawn(move || while pipe.write_all(&bytes).is_ok() {});
@@ -91,10 +123,14 @@ impl<'a> PipeWire<'a> {
 
     /// Records what both sinks get, as the two channels of one stream.
     pub fn record(&self, frames: usize) -> Recording {
+        self.record_ports(["before:monitor_MONO", "after:monitor_MONO"], frames)
+    }
+
+    pub fn record_ports(&self, [sent, received]: [&str; 2], frames: usize) -> Recording {
         let arguments = ["--record", "--target", "0", "--channels", "2", "-P", "{ node.name = tape }"];
         let mut recorder = Process::spawn(self.pw_cat(&arguments).stdout(Stdio::piped()));
-        self.await_success("pw-link", &["before:monitor_MONO", "tape:input_FL"]);
-        self.await_success("pw-link", &["after:monitor_MONO", "tape:input_FR"]);
+        self.await_success("pw-link", &[sent, "tape:input_FL"]);
+        self.await_success("pw-link", &[received, "tape:input_FR"]);
         // Linking rearranges the graph, which takes a moment to settle.
         let settling = PIPEWIRE_RATE as usize;
         let mut bytes = vec![0; 8 * (settling + frames)];
