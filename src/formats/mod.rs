@@ -15,6 +15,8 @@ mod raw;
 mod resolution;
 mod spec_file;
 mod table;
+#[cfg(test)]
+mod tests;
 mod wav;
 mod wfdb;
 

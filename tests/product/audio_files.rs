@@ -1,4 +1,4 @@
-//! WAV, raw samples and FLAC, against sox, flac, hound and scipy.
+//! Audio files and raw samples, against sox, ffmpeg, flac, hound and scipy.
 
 use crate::support::*;
 
@@ -130,5 +130,73 @@ fn samples_that_cannot_be_read_are_refused_with_the_way_out() {
     for (name, words) in [("gsm.wav", "sox IN"), ("big.wav", "big-endian"), ("bad.flac", "damaged after")] {
         scratch.run(&["filter", "--hum", name, "out.wav"]).exits(65, &[name, words]);
         assert!(!scratch.path("out.wav").exists());
+    }
+}
+
+#[test]
+fn flac_goes_out_as_flac_with_its_tags_and_every_bit() {
+    run(r#"
+        ffmpeg -v error -f lavfi -i color=red:s=8x8 -frames 1 cover.png
+        for shape in "-b 8 -c 1" "-b 16 -c 2" "-b 24 -c 6" "-b 32 -c 2"; do
+            make $shape in.wav
+            flac -s -f --lax --channel-map=none -T TITLE=Étude -T ARTIST=a -T ARTIST=b --picture cover.png in.wav
+            copy in.flac out.flac
+            copy --to flac in.flac - | cat > piped.flac
+            for name in out piped; do flac -s -f -d --channel-map=none $name.flac -o out.wav && same in.wav out.wav; done
+            facts() { metaflac --show-md5sum --show-bps --show-total-samples --export-tags-to=- --export-picture-to=- "$1"; }
+            cmp <(facts in.flac) <(facts out.flac)
+        done
+        make -e float -b 32 in.wav
+        copy in.wav out.flac
+        test "$(metaflac --show-bps out.flac)" = 24"#);
+}
+
+#[test]
+fn compressed_audio_gives_the_samples_that_ffmpeg_decodes() {
+    let (scratch, ran) = run(r#"
+        sox -R -r 44100 -n -b 16 -c 2 in.wav synth 50001s sine 440 sine 1000 vol 0.5
+        for kind in mp3:libmp3lame m4a:aac aac:aac ogg:libvorbis oga:flac mp4:alac aiff:pcm_s24be caf:pcm_s16le; do
+            name=in.${kind%:*}
+            ffmpeg -v error -i in.wav -c:a ${kind#*:} $name
+            ffmpeg -v error -i $name -c:a pcm_f32le -fflags +bitexact -f f32le $name.raw
+            copy $name $name.wav
+            cat $name | copy - piped.wav
+            cmp $name.wav piped.wav
+        done"#);
+    assert!(!ran.stderr.contains("WARN"), "{}", ran.stderr);
+    for extension in ["mp3", "m4a", "aac", "ogg", "oga", "mp4", "aiff", "caf"] {
+        let (_, ours) = read_wav(&scratch.path(&format!("in.{extension}.wav")));
+        let theirs = std::fs::read(scratch.path(&format!("in.{extension}.raw"))).unwrap();
+        let theirs = theirs.as_chunks().0.iter().map(|&bytes| f64::from(f32::from_le_bytes(bytes)));
+        let errors: Vec<f64> = ours.iter().zip(theirs).map(|(a, b)| a - b).collect();
+        // Bare AAC does not say how long it is.
+        assert!(ours.len() == 2 * 50_001 || extension == "aac", "{extension}: {}", ours.len());
+        assert!(errors.len() > 99_000 && rms(&errors) < 1e-3, "{extension}: {}", rms(&errors));
+    }
+}
+
+#[test]
+fn companded_and_padded_wav_samples_are_read() {
+    let (scratch, _) = run(r#"
+        python3 -c "import sys; sys.stdout.buffer.write(bytes(range(256)))" > codes
+        for law in mu-law a-law; do
+            sox -t raw -e $law -b 8 -r 8000 -c 1 codes in.wav
+            copy in.wav out.wav
+            same in.wav out.wav
+        done"#);
+    let counts = [0, 0, 1, -1, 8_388_607, -8_388_608, 70_000];
+    for (shift, mask) in [(0, -1), (0, 0xff_ffff), (8, -1)] {
+        let format: [u16; 8] = [1, 1, 8000, 0, 32_000, 0, 4, 24];
+        let samples = counts.map(|count: i32| (count << shift & mask).to_le_bytes());
+        let format = format.map(u16::to_le_bytes);
+        let parts: [&[u8]; 4] = [
+            b"RIFF\x40\0\0\0WAVEfmt \x10\0\0\0",
+            format.as_flattened(),
+            b"data\x1c\0\0\0",
+            samples.as_flattened(),
+        ];
+        scratch.write("in.wav", parts.concat());
+        scratch.run(&["filter", "-c", "unity.toml", "in.wav", "out.wav"]).succeeds();
+        assert_eq!(read_wav(&scratch.path("out.wav")).1, counts.map(|count| f64::from(count) / 8_388_608.0));
     }
 }

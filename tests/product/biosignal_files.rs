@@ -272,3 +272,117 @@ assert "line 2: WFDB has no format 312" in run(UNITY, "other", "out.wav", code=6
 "#
     ));
 }
+
+#[test]
+fn every_wfdb_format_with_skew_equals_the_wfdb_package() {
+    check(
+        r#"
+import wfdb
+rng = np.random.default_rng(1)
+def assert_equal(name):
+    log = run(UNITY, name, "out.wav")
+    expected = wfdb.rdrecord(name).p_signal
+    assert np.allclose(wavfile.read("out.wav")[1], expected, rtol=1e-12, atol=0, equal_nan=True), name
+    assert "checksum" not in log and "truncated" not in log and np.isfinite(expected).mean() > 0.5, log
+
+# Any bytes are valid samples, and the package writes only some of the formats.
+for fmt in (8, 16, 24, 32, 61, 80, 160, 212, 310, 311):
+    data = rng.integers(0, 256, 160_000, dtype=np.uint8)
+    data[9::4] &= 0x3F if fmt == 311 else 0xFF
+    data.tofile("r.dat")
+    for length, skew in ((12_001, 0), (12_002, 5)):
+        lines = [f"r.dat {fmt}{mark}+6 100(3)/mV 12 0 {first} 0 0 s{first}" for first, mark in enumerate(("", f":{skew}", ""))]
+        if fmt != 8 or not skew:
+            open("r.hea", "w").write("\n".join([f"r 3 500 {length}", *lines, ""]))
+            assert_equal("r")
+for bits in (8, 16, 24):
+    counts = rng.integers(-(2 ** (bits - 1)), 2 ** (bits - 1), (20_001, 2))
+    wfdb.wrsamp("f", 500, ["mV"] * 2, ["A", "B"], d_signal=counts, fmt=[str(500 + bits)] * 2, adc_gain=[7.5] * 2, baseline=[3] * 2)
+    assert_equal("f")
+
+def segment(name, names, length, gain):
+    counts, n = rng.integers(-999, 999, (length, len(names))), len(names)
+    wfdb.wrsamp(name, 125, ["mV"] * n, names, d_signal=counts, fmt=["16"] * n, adc_gain=[gain] * n, baseline=[1] * n)
+segment("s1", ["II", "V"], 700, 10), segment("s2", ["II", "V"], 900, 20), segment("s3", ["V"], 300, 30)
+open("fixed.hea", "w").write("fixed/3 2 125 2300\ns1 700\ns2 900\ns1 700\n")
+open("layout.hea", "w").write("layout 2 125 0\n~ 0 10/mV 16 0 0 0 0 V\n~ 0 10/mV 16 0 0 0 0 II\n")
+open("varied.hea", "w").write("varied/5 2 125 1950\nlayout 0\ns1 700\n~ 50\ns3 300\ns2 900\n")
+assert_equal("fixed"), assert_equal("varied")
+"#,
+    );
+}
+
+#[test]
+fn the_start_and_annotations_of_a_wfdb_record_reach_an_edf_file() {
+    check(
+        r#"
+import datetime, mne, wfdb
+start = datetime.datetime(2019, 7, 4, 13, 5, 9, 250_000)
+wfdb.wrsamp("r", 250, ["mV"], ["II"], p_signal=EEG[:, None], fmt=["16"], base_datetime=start)
+places, symbols, notes = np.array([0, 30, 31, 2400]), ["+", "N", "V", "~"], ["(AFIB", "", "", "odd"]
+wfdb.wrann("r", "atr", 2 * places, symbols, aux_note=notes, chan=np.array([0, 0, 1, 1]), fs=500)
+run(NOTCH, "r", "out.edf")
+edf = pyedflib.EdfReader("out.edf")
+assert edf.getStartdatetime().replace(microsecond=0) == start.replace(microsecond=0) and edf.starttime_subsecond == 2_500_000
+annotations = mne.io.read_raw_edf("out.edf").annotations
+assert np.allclose(annotations.onset, places / 250) and list(annotations.description) == ["+ (AFIB", "N", "V", "~ odd"]
+assert "cannot hold the annotations" in run(NOTCH, "r", "out.csv")
+"#,
+    );
+}
+
+#[test]
+fn a_new_take_or_a_boundary_annotation_is_a_break_at_its_very_sample() {
+    check(
+        r#"
+def assert_breaks(name, first):
+    for log in (run(NOTCH, name, "out.wav"), run(NOTCH, "-", "out.wav", stdin=content(name))):
+        assert "has 2 parts" in log and abs(wavfile.read("out.wav")[1][:, 0] - levels(first)).max() < 0.01, log
+levels = lambda first: np.where(np.arange(2500) < first, 100.0, -100.0)
+for first in (1250, 1303):
+    new_take = (np.arange(2500) < 250) | (np.arange(2500) >= first) & (np.arange(2500) < first + 250)
+    make("in.bdf", {"A1": levels(first), "Status": 0x100000 + 0x10000 * new_take + NIGHT["Status"] * (np.arange(2500) < 999)})
+    assert_breaks("in.bdf", first)
+    headers = [highlevel.make_signal_header(label, sample_frequency=rate) for label, rate in (("Fz", 250), ("Slow", 2))]
+    texts = [[first / 250, 0, "BAD boundary"], [first / 250, 0, "EDGE boundary"], [2, 0, "near the boundary"]]
+    highlevel.write_edf("in.edf", [levels(first), np.zeros(20)], headers, {"annotations": texts})
+    assert_breaks("in.edf", first)
+"#,
+    );
+}
+
+#[test]
+fn mne_finds_the_same_events_and_reads_what_was_done() {
+    check(
+        r#"
+import mne
+codes = {"stAtUs": NIGHT["Status"], "Code": np.roll(NIGHT["Status"], 20), "Photic": 100.0 * (np.arange(2500) % 50 < 25)}
+signals = {"Fz": NIGHT["Fz"], **codes, "Ticks": np.arange(2500.0) % 128}
+headers = [highlevel.make_signal_header(label, "", 250, -32768, 32767, prefiler="HP:0.1Hz LP:70Hz") for label in signals]
+highlevel.write_edf("in.edf", list(signals.values()), headers)
+log = run('kind = "highpass"\ncutoff = 2\n[[stage]]\n' + NOTCH, "in.edf", "out.edf")
+assert "filtering Fz at" in log and (read("in.edf")[0][1:] == read("out.edf")[0][1:]).all(), log
+for label in codes:
+    before, after = (mne.find_events(mne.io.read_raw_edf(name, stim_channel=label), label) for name in ("in.edf", "out.edf"))
+    assert len(before) >= 25 and np.array_equal(before, after), label
+assert read("out.edf")[1][0]["prefilter"] == "HP:0.1Hz LP:70Hz HP:2Hz N:50Hz"
+info = mne.io.read_raw_edf("out.edf", include=["Fz"]).info
+assert (info["highpass"], info["lowpass"]) == (2, 70)
+"#,
+    );
+}
+
+#[test]
+fn an_output_too_coarse_for_its_signal_draws_a_warning() {
+    check(
+        r#"
+def write(samples):
+    np.savetxt("in.csv", np.c_[np.arange(2500) / 250, samples], delimiter=",", header="time,Cz", comments="")
+write(np.where(np.arange(2500) == 700, 5e6, EEG))
+assert "write BDF" in run(UNITY, "in.csv", "out.edf") and "WARN" not in run(UNITY, "in.csv", "out.bdf")
+write(EEG * 1e-6)
+assert "WARN" not in run(UNITY, "in.csv", "out.edf")
+assert "from Cz on, span under 16 steps" in run(UNITY, "--sample-type", "s16", "in.csv", "out.wav")
+"#,
+    );
+}

@@ -10,6 +10,7 @@ mod damaged_files;
 mod demo;
 mod derivative;
 mod design;
+mod exports;
 mod filter;
 mod hum;
 #[cfg(feature = "audio")]
@@ -28,6 +29,7 @@ mod pipes;
 mod release_0_1;
 mod reload;
 mod serial;
+mod slips;
 mod spec;
 mod support;
 mod switch;

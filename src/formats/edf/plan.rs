@@ -218,8 +218,8 @@ pub fn label(channel: &Channel) -> String {
     }
 }
 
-/// What the recorder did and then what the stages did. Readers take the first `HP:` and `LP:` for the band's edges,
-/// so the stages come first unless that would widen it. An `earlier` text that leaves no room is cut.
+/// What the recorder did and then what the stages did. MNE takes the last `HP:` and `LP:` for the band's edges,
+/// so the stages come first if they would widen it. An `earlier` text that leaves no room is cut.
 pub fn prefiltering(earlier: &str, channel: &Channel) -> String {
     let ours = channel.prefiltering.join(" ");
     let hz = |text: &str, key: &str| {
@@ -228,13 +228,12 @@ pub fn prefiltering(earlier: &str, channel: &Channel) -> String {
             .parse::<f64>()
             .ok()
     };
-    let narrows = |key: &str, sign: f64| {
-        earlier.contains(key)
-            && hz(&ours, key).is_some_and(|new| hz(earlier, key).is_none_or(|old| sign * new > sign * old))
+    let widens = |key: &str, sign: f64| {
+        hz(&ours, key).zip(hz(earlier, key)).is_some_and(|(new, old)| sign * new < sign * old)
     };
     let kept: String =
         ascii(earlier).chars().take(PREFILTERING.len().saturating_sub(ours.len() + 1)).collect();
-    let parts = if narrows("HP:", 1.0) || narrows("LP:", -1.0) { [ours, kept] } else { [kept, ours] };
+    let parts = if widens("HP:", 1.0) || widens("LP:", -1.0) { [ours, kept] } else { [kept, ours] };
     parts.join(" ").trim().to_owned()
 }
 

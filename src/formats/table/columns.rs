@@ -15,6 +15,7 @@ const VAGUE_WORDS: &str = "t ts i k no nr id index sample samples count cnt unna
 const TIME_WORDS: &str = "time unix clock czas heure hora ora tid aika время час 時間 时间 시간";
 
 /// A column of the first rows.
+#[derive(Clone)]
 pub struct Column {
     pub channel: Channel,
     /// Whether the role is still to be found from the values.
@@ -81,6 +82,12 @@ impl Column {
     pub fn retain_rows(&mut self, keep: &[bool]) {
         let rows = self.values.iter().zip(&self.is_word).zip(keep).filter(|(_, keep)| **keep);
         (self.values, self.is_word) = rows.map(|((&value, &is_word), _)| (value, is_word)).unzip();
+    }
+
+    /// As it would be if it were not padded to the length of other columns.
+    pub fn without_trailing_zeros(&self) -> Self {
+        let length = self.values.iter().rposition(|&value| value != 0.0).map_or(0, |last| last + 1);
+        Self { values: self.values[..length].to_vec(), ..self.clone() }
     }
 
     pub fn has_word_at(&self, row: usize) -> bool {

@@ -95,7 +95,8 @@ fn comma_is_decimal(lines: &[&[u8]], rows: &[&[u8]]) -> Result<bool> {
                 && unit_in(value.trim()).is_some_and(|unit| unit.ends_with('V'))
         })
     };
-    let has_two_names = title.is_some_and(|line| line.contains(&b',') && !is_key(line));
+    let has_one_unit = title.is_some_and(|line| is_key(line));
+    let has_two_names = !has_one_unit && title.is_some_and(|line| line.contains(&b','));
     let is_padded = |digits: &str| digits.len() > 1 && digits.starts_with('0');
     let has_fractions = pairs.iter().any(|&(whole, part)| whole == "-0" || is_padded(part));
     let ambiguous = || {
@@ -111,7 +112,7 @@ fn comma_is_decimal(lines: &[&[u8]], rows: &[&[u8]]) -> Result<bool> {
         return if has_fractions { Err(ambiguous()) } else { Ok(false) };
     }
     // The last row may be cut off, so one without a comma proves nothing.
-    if rows.len() > pairs.len() + 1 || has_fractions {
+    if rows.len() > pairs.len() + 1 || has_fractions || has_one_unit {
         return Ok(true);
     }
     // Many fractions of two digits or more would have had a leading zero, unless they span a narrow range.

@@ -19,6 +19,8 @@ pub struct Header {
     pub width: usize,
     /// How many of them a typical row has. Others come only now and then, or end early.
     pub required: usize,
+    /// For each cell of a typical row, whether it holds a number or a time.
+    pub is_numeric: Vec<bool>,
     /// The rows between the names and the samples that give a figure for each column, such as its rate.
     pub figures: Vec<Vec<Cell>>,
     pub names: Option<Vec<Cell>>,
@@ -46,7 +48,7 @@ impl Lines<'_> {
         }
         let mut header = Header { first_row, width: filled, required: filled, ..Header::default() };
         self.find_names(&mut header, is_numeric.len(), widest);
-        (filled > 0).then_some(header)
+        (filled > 0).then_some(Header { is_numeric, ..header })
     }
 
     /// A typical row has `cells_in_a_row`, and the longest fills `widest`.

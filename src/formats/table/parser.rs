@@ -79,8 +79,11 @@ impl Parser {
             };
             self.rows.values.truncate(lengths.0);
             self.rows.records.truncate(lengths.1);
+            if let Some(oddity) = self.explain(schema, decimal_mark, text, line[0]) {
+                return Ok(Some(oddity));
+            }
             if has_comment || !without_comment(text, &mut self.cells, schema.columns.len()) {
-                return self.explain(schema, decimal_mark, text, line[0]).map(Some).ok_or(fault);
+                return Err(fault);
             }
             has_comment = true;
         }
@@ -168,7 +171,6 @@ impl Parser {
     fn explain(&mut self, schema: &Schema, decimal_mark: u8, text: &[u8], start: usize) -> Option<Oddity> {
         let contents: Vec<&[u8]> =
             self.cells.iter().map(|cell| cell.of(text)).filter(|cell| !cell.is_empty()).collect();
-        let is_word = |cell: &[u8]| number(cell, decimal_mark).is_none() && !has_digits_of_a_sample(cell);
         let words = contents.iter().filter(|cell| is_word(cell)).count();
         let fits = (schema.required..=schema.columns.len()).contains(&self.cells.len());
         let is_own_time = || {
@@ -182,7 +184,13 @@ impl Parser {
             [cell] if fits && cell.iter().all(u8::is_ascii_alphabetic) => Oddity::Placeholder,
             _ if words == contents.len() => Oddity::Remark,
             // `MSG 1234 blink`
-            [first, ..] if !fits && is_word(first) && words * 2 >= contents.len() => Oddity::Remark,
+            [first, ..]
+                if is_word(first)
+                    && schema.columns[0].role != Role::Text
+                    && words * 2 >= contents.len() + usize::from(fits) =>
+            {
+                Oddity::Remark
+            }
             // `12.5,blink`
             [first, ..] if !is_word(first) && words + 1 == contents.len() && words > 0 && is_own_time()? => {
                 Oddity::Remark
@@ -219,6 +227,11 @@ fn value_of(cell: &[u8], column: &ColumnInfo, decimal_mark: u8) -> Option<f64> {
     }
 }
 
+/// Whether a cell is text, and could not be a sample.
+pub fn is_word(cell: &[u8]) -> bool {
+    number(cell, b'.').is_none() && !has_digits_of_a_sample(cell)
+}
+
 /// Whether text could be a garbled sample: it starts like a number, or holds one with a fraction.
 fn has_digits_of_a_sample(cell: &[u8]) -> bool {
     let has_fraction = |word: &[u8]| word.iter().any(|byte| b".,".contains(byte)) && is_datum(word);
@@ -232,7 +245,7 @@ fn has_digits_of_a_sample(cell: &[u8]) -> bool {
 pub fn without_comment(text: &[u8], cells: &mut Vec<Cell>, width: usize) -> bool {
     if filled_width(cells) > width {
         let extra = cells[width..].iter().map(|cell| cell.of(text)).find(|cell| !cell.is_empty());
-        if extra.is_some_and(|cell| number(cell, b'.').is_none() && !has_digits_of_a_sample(cell)) {
+        if extra.is_some_and(is_word) {
             cells.truncate(width);
             return true;
         }

@@ -40,7 +40,11 @@ pub struct Timing {
 
 /// The rate of a column that is plainly a clock.
 pub fn clock_hz(column: &Column) -> Option<f64> {
-    let timing = Timing::of(0, column, true).filter(|timing| timing.clock.is_monotonic)?;
+    if !column.is_open && !is_named_time(column) {
+        return None;
+    }
+    let timing =
+        Timing::of(0, &column.without_trailing_zeros(), true).filter(|timing| timing.clock.is_monotonic)?;
     Some(timing.clock.rate_hz(timing.unit_s?))
 }
 

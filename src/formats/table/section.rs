@@ -9,7 +9,7 @@ use super::header::{Header, unit_in};
 use super::labelled::Labels;
 use super::layout::{ColumnInfo, Group, Schema, Slot};
 use super::lines::Lines;
-use super::parser::without_comment;
+use super::parser::{is_word, without_comment};
 use super::rate::{Rate, Stated};
 use super::stated_rate::{interval_rates_hz, rate_in_cell, stated_rates_hz};
 use super::values::label_of;
@@ -60,7 +60,10 @@ impl Sample {
         let (mut columns, slots) = named_columns(above, &header, charset);
         for mut row in (header.first_row..lines.starts.len()).map(|line| lines.cells(line)) {
             without_comment(text, &mut row, header.width);
-            if row.len() >= header.required && filled_width(&row) <= header.width {
+            let numeric = || row.iter().zip(&header.is_numeric).filter(|(_, is_numeric)| **is_numeric);
+            let is_remark =
+                numeric().filter(|(cell, _)| is_word(cell.of(text))).count() * 2 > numeric().count();
+            if row.len() >= header.required && filled_width(&row) <= header.width && !is_remark {
                 row.resize(header.width, Cell::empty_at(0));
                 push_row(&mut columns, &row, text, dialect.decimal_mark);
             }
