@@ -30,6 +30,7 @@ lint: packages-lint $(VENV)/ready
 
 bench: packages-test $(VENV)/ready
 	cargo bench --locked --bench '*'
+	benches/derivative.py
 	benches/lsl_delay.py
 
 deb: build

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::analyze_motion::Motion;
 use super::file_flags::InputFlags;
 use super::options::parse_rate_hz;
 use super::progress::Progress;
@@ -21,6 +22,9 @@ pub struct Analyze {
     /// Look for this mains frequency, such as 16.7 or 400, instead of 50 and 60 Hz
     #[arg(long, value_name = "HZ", value_parser = parse_rate_hz)]
     mains: Option<f64>,
+    /// Find each channel's noise and bandwidth instead, and propose a fixed derivative
+    #[arg(long, conflicts_with_all = ["mains", "report"])]
+    derivative: bool,
     /// Print the findings as JSON
     #[arg(long)]
     json: bool,
@@ -36,6 +40,14 @@ pub struct Analyze {
 impl Analyze {
     pub fn run(self) -> Result<()> {
         let mut source = formats::open_source(&self.path, &self.input.options())?;
+        if self.derivative {
+            let motion = Motion::measure(&mut *source)?;
+            return super::print(&match (self.json, self.spec) {
+                (true, _) => motion.to_json(),
+                (_, true) => motion.proposed_spec(),
+                _ => motion.describe(),
+            });
+        }
         stream::discard_unfinished_on_signal().map_err(|error| Failure::io("watch for signals", &error))?;
         let report = self.report.create(&[&self.path])?;
         let mut surveys: Vec<Survey> =

@@ -110,8 +110,8 @@ impl Picture {
     fn draw(&self, design: &plan::Design) -> Result<()> {
         let charts = plot(design).ok_or_else(|| {
             Failure::usage(
-                "nothing to plot: only notch, derivative, highpass and lowpass stages have a curve. \
-                 To see what a hum stage does to a recording, use `latticed filter --report`",
+                "nothing to plot: only notch, highpass, lowpass and fixed derivative stages have a curve. \
+                 To see what an adaptive stage does to a recording, use `latticed filter --report`",
             )
         })?;
         let picture = if self.is_png {

@@ -1,6 +1,7 @@
 //! The command line, one module for each command.
 
 mod analyze;
+mod analyze_motion;
 mod bypass;
 mod check;
 mod completions;

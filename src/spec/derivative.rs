@@ -107,7 +107,10 @@ impl<'de> Deserialize<'de> for DerivativeMethod {
 impl DerivativeSpec {
     /// A `[[stage]]` for someone who gives only a passband. Noise is removed from twice that frequency up,
     /// or from nearer where the rate leaves no room, or not at all where it leaves next to none.
-    pub fn toml_for_passband(passband_hz: f64, rate_hz: f64) -> String {
+    pub fn toml_for_passband(passband: Passband, rate_hz: f64) -> String {
+        let Passband::Hz(passband_hz) = passband else {
+            return "[[stage]]\nkind = \"derivative\"\npassband = \"auto\"\n".to_owned();
+        };
         let nyquist_hz = rate_hz / 2.0;
         let mut stage = format!("[[stage]]\nkind = \"derivative\"\npassband = {passband_hz:?}\n");
         if passband_hz <= 0.8 * nyquist_hz {

@@ -20,7 +20,8 @@ fn the_demo_shows_hum_gone_the_tone_kept_and_a_better_velocity() {
     }
     assert!((row(&text, "tone")[2] - db(0.25)).abs() < 0.3, "{text}");
     // Noise of 0.1 degrees, differenced at 1 kHz, is 141 degrees a second.
-    assert!((row(&text, "first difference")[1] - 141.0).abs() < 10.0, "{text}");
-    assert!(row(&text, "latticed")[1] < 14.0, "{text}");
+    assert!((row(&text, "first difference")[2] - 141.0).abs() < 10.0, "{text}");
+    let (fixed, auto) = (row(&text, "passband = 40"), row(&text, "passband = \"auto\""));
+    assert!(fixed[3] < 14.0 && auto[2] < fixed[2] / 2.0, "{text}");
     assert!(std::fs::read_to_string(scratch.path("demo.html")).unwrap().contains("<svg"));
 }

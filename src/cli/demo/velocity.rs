@@ -10,8 +10,9 @@ use crate::spec::{GeneratedSignal, GeneratorSpec};
 
 const RATE_HZ: f64 = 1000.0;
 const SHOWN_FRAMES: Range<usize> = 1250..3250;
-const COLUMNS: usize = 40;
+const COLUMNS: usize = 25;
 const DERIVATIVE: &str = "[[stage]]\nkind = \"derivative\"\npassband = 40\nstopband = 80";
+const SELF_TUNING: &str = "[[stage]]\nkind = \"derivative\"\npassband = \"auto\"";
 
 /// The text, and the take with the `derivative` stage.
 pub fn show() -> Result<(String, Filtered)> {
@@ -21,9 +22,10 @@ pub fn show() -> Result<(String, Filtered)> {
     let take = Filtered::new(&signal, DERIVATIVE)?;
     let delay_samples = take.output.channels[0].history.delay_samples;
     let truth = |frame: f64| gaze(frame / RATE_HZ).degrees_per_second;
-    let estimates: [(&str, f64, Vec<f64>); 3] = [
+    let estimates: [(&str, f64, Vec<f64>); 4] = [
         ("true", 0.0, SHOWN_FRAMES.map(|n| truth(n as f64)).collect()),
-        ("latticed", delay_samples, take.after[SHOWN_FRAMES].to_vec()),
+        ("passband = \"auto\"", 0.0, Take::new(&signal, SELF_TUNING)?.after[SHOWN_FRAMES].to_vec()),
+        ("passband = 40", delay_samples, take.after[SHOWN_FRAMES].to_vec()),
         (
             "first difference",
             0.5,
@@ -36,24 +38,29 @@ pub fn show() -> Result<(String, Filtered)> {
         ("", Align::Left),
         ("speed", Align::Left),
         ("peak", Align::Right),
+        ("delay (ms)", Align::Right),
         ("RMS error", Align::Right),
+        ("less the delay", Align::Right),
     ]);
     for (name, delay, velocity) in &estimates {
-        let squares =
-            SHOWN_FRAMES.zip(velocity).map(|(n, estimate)| (estimate - truth(n as f64 - delay)).powi(2));
-        let error = (squares.sum::<f64>() / velocity.len() as f64).sqrt();
+        let error = |delay: f64| {
+            let squares =
+                SHOWN_FRAMES.zip(velocity).map(|(n, estimate)| (estimate - truth(n as f64 - delay)).powi(2));
+            (squares.sum::<f64>() / velocity.len() as f64).sqrt()
+        };
         table.row([
             name.to_string(),
             bars(velocity, full_scale),
             format!("{:.0}", peak(velocity)),
-            format!("{error:.1}"),
+            format!("{:.1}", 1e3 * delay / RATE_HZ),
+            format!("{:.1}", error(0.0)),
+            format!("{:.1}", error(*delay)),
         ]);
     }
     let text = format!(
-        "Velocity: {} s of a noisy eye movement in degrees a second, through\n\
-         `kind = \"derivative\"`, whose delay is {delay_samples:.1} samples ({:.1} ms).\n\n{table}",
+        "Velocity: {} s of a noisy eye movement in degrees a second, through a\n\
+         `derivative` stage that tunes itself, and one that is true to a band.\n\n{table}",
         SHOWN_FRAMES.len() as f64 / RATE_HZ,
-        1e3 * delay_samples / RATE_HZ,
     );
     Ok((text, take))
 }

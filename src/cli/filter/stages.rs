@@ -41,15 +41,13 @@ impl Stages {
     fn route_by_flags<P: Routable>(&self, tracks: &[Track]) -> Result<Vec<Routed<P>>> {
         let hum = self.hum.then(|| "[[stage]]\nkind = \"hum\"\n".to_owned());
         let derivative = self.derivative.map(|passband| {
-            let Some(passband_hz) = passband.hz() else {
-                return "[[stage]]\nkind = \"derivative\"\npassband = \"auto\"\n".to_owned();
-            };
+            let passband_hz = passband.hz().unwrap_or(0.0);
             // What can be had at the lowest rate that holds the passband can be had at the others too.
             let with_signals =
                 tracks.iter().filter(|track| track.channels.iter().any(|c| c.role == Role::Signal));
             let usable_rates =
                 with_signals.map(|track| track.rate_hz).filter(|&rate_hz| rate_hz > 2.0 * passband_hz);
-            DerivativeSpec::toml_for_passband(passband_hz, usable_rates.reduce(f64::min).unwrap_or(0.0))
+            DerivativeSpec::toml_for_passband(passband, usable_rates.reduce(f64::min).unwrap_or(0.0))
         });
         let text: String = hum.into_iter().chain(derivative).collect();
         let flags = [

@@ -98,7 +98,7 @@ pub const TUNING: Tuning = Tuning {
     variance_per_repeat: 0.03,
     longest_gap_samples: 32.0,
     live_start_variance: 100.0,
-    offline_end_variance: 10.0,
+    offline_end_variance: 4.0,
     leverage_cost: 3.0,
     cost_weight: 0.45,
     report_memory_seconds: 60.0,

@@ -212,3 +212,32 @@ fn keys_of_fixed_designs_are_refused_by_name() {
     let error = stage("derivative", "passband = '30'").parse::<latticed::Spec>().unwrap_err().to_string();
     assert!(error.contains("\"auto\", or a number"), "{error}");
 }
+
+#[test]
+fn analyze_proposes_a_fixed_stage_that_does_nearly_as_well() {
+    let (scratch, input) = (Scratch::new(), noisy(&sway(0), 0.02));
+    write_wav(&scratch.path("in.wav"), 200, 1, &input);
+    let found = scratch.run(&["analyze", "--derivative", "--json", "in.wav"]).succeeds().stdout;
+    let found: serde_json::Value = serde_json::from_str(&found).unwrap();
+    assert!((found["channels"][0]["noise_rms"].as_f64().unwrap() / 0.02 - 1.0).abs() < 0.1, "{found}");
+    let spec = scratch.run(&["analyze", "--derivative", "--spec", "in.wav"]).succeeds().stdout;
+    let [fixed, tuned] = [spec.clone(), auto("")]
+        .map(|spec| score_db(&process_offline(&spec, RATE, 1, &input)[..3600], &sway(1)[..3600]));
+    assert!(fixed > tuned - 3.0, "{spec}: {fixed} {tuned}");
+    assert!(pipeline(&spec, RATE, 1).output_channels() == 1 && found["spec"] == spec);
+}
+
+#[test]
+fn a_switch_to_another_design_keeps_what_the_stage_has_learnt() {
+    let angles: Vec<f64> = noisy(&sway(0), 0.01).iter().map(|angle| angle.rem_euclid(1.0)).collect();
+    let design = |spec: String| latticed::Design::new(&spec.parse().unwrap(), RATE).unwrap();
+    let (mut switch, mut control) = design(auto("wrap = 1")).switch(1).unwrap();
+    let mut output = angles.repeat(3);
+    // Longer than the history on which a new pipeline is warmed.
+    let (before, after) = output.split_at_mut(10_000);
+    switch.process_interleaved(before);
+    control.switch_to(&design(auto("wrap = 1") + &stage("gain", "factor = 1"))).unwrap();
+    switch.process_interleaved(after);
+    let undisturbed = process(&mut pipeline(&auto("wrap = 1"), RATE, 1), &angles.repeat(3));
+    assert!(largest_difference(&output, &undisturbed) < 1e-12);
+}
