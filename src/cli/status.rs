@@ -93,13 +93,17 @@ fn levels(channels: &[ChannelStatus]) -> String {
     }
     let with_hum = channels.iter().any(|channel| channel.hum_removed_rms.is_some());
     let headings = ["in dB", "peak", "out dB", "peak"].into_iter().chain(with_hum.then_some("hum removed"));
+    let with_estimates = channels.iter().any(|channel| channel.noise_rms.is_some());
+    let headings = headings.chain(["noise dB", "bandwidth Hz"].into_iter().filter(|_| with_estimates));
     let mut table =
         Table::new([("channel", Align::Left)].into_iter().chain(headings.map(|text| (text, Align::Right))));
     for channel in channels {
         let [input, output] =
             [channel.input, channel.output].map(|level| [level.map(|l| l.rms), level.map(|l| l.peak)]);
         let amplitudes = input.into_iter().chain(output).chain(with_hum.then_some(channel.hum_removed_rms));
-        table.row([label(channel)].into_iter().chain(amplitudes.map(level_db)));
+        let bandwidth = channel.bandwidth_hz.map_or("-".to_owned(), |hz| format!("{hz:.2}"));
+        let estimate = [level_db(channel.noise_rms), bandwidth].into_iter().filter(|_| with_estimates);
+        table.row([label(channel)].into_iter().chain(amplitudes.map(level_db)).chain(estimate));
     }
     format!("\n{table}")
 }

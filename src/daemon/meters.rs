@@ -6,8 +6,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use super::status::{ChannelStatus, Level, Load};
+use crate::dsp::derivative::Estimate;
 use crate::dsp::switch::History;
 use crate::live::AtomicF64;
+use crate::track::MAX_CHANNELS;
 
 /// Levels are taken over this long, or over this many samples if that is less.
 const LEVEL_SECONDS: f64 = 0.3;
@@ -32,6 +34,8 @@ pub struct Meters {
     pub mains_hz: AtomicF64,
     /// For each channel of the output.
     pub removed_rms: Vec<AtomicF64>,
+    /// For each channel of the output, the noise and the bandwidth that a self-tuning derivative has found.
+    estimates: Vec<[AtomicF64; 2]>,
     busy_nanoseconds: AtomicU64,
     timed_frames: AtomicU64,
     peak_load: AtomicF64,
@@ -49,6 +53,7 @@ impl Meters {
             missing_frames: AtomicU64::new(0),
             mains_hz: AtomicF64::default(),
             removed_rms: (0..outputs).map(|_| AtomicF64::default()).collect(),
+            estimates: (0..outputs).map(|_| Default::default()).collect(),
             busy_nanoseconds: AtomicU64::new(0),
             timed_frames: AtomicU64::new(0),
             peak_load: AtomicF64::default(),
@@ -72,6 +77,27 @@ impl Meters {
                 std::thread::sleep(duration / 8);
             }
         }
+    }
+
+    /// Takes the estimates of the channels at these indices. The other channels lose theirs.
+    pub fn set_estimates(&self, estimates: impl Iterator<Item = (usize, Estimate)>) {
+        let mut is_set = [false; MAX_CHANNELS];
+        for (index, Estimate { noise_rms, bandwidth_hz }) in estimates {
+            self.estimates[index][0].set(noise_rms);
+            self.estimates[index][1].set(bandwidth_hz);
+            is_set[index] = true;
+        }
+        self.estimates
+            .iter()
+            .zip(is_set)
+            .filter(|(_, is_set)| !is_set)
+            .for_each(|([noise, _], _)| noise.set(f64::NAN));
+    }
+
+    /// `None` unless a self-tuning derivative writes the channel at `index`.
+    pub fn estimate(&self, index: usize) -> Option<Estimate> {
+        let [noise_rms, bandwidth_hz] = self.estimates.get(index)?.each_ref().map(AtomicF64::get);
+        (!noise_rms.is_nan()).then_some(Estimate { noise_rms, bandwidth_hz })
     }
 
     /// Notes that one callback took `busy` for `frames`.
@@ -99,6 +125,8 @@ impl Meters {
             channel.input = inputs.get(index).copied().flatten();
             channel.output = outputs[index];
             channel.hum_removed_rms = Some(self.removed_rms[index].get()).filter(|rms| rms.is_finite());
+            (channel.noise_rms, channel.bandwidth_hz) =
+                self.estimate(index).map(|found| (found.noise_rms, found.bandwidth_hz)).unzip();
         }
     }
 

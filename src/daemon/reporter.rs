@@ -29,6 +29,8 @@ pub struct StatusReporter {
     outage: Option<Cause>,
     /// Whether a `hum` stage has locked, or the log has said that none has.
     is_lock_settled: bool,
+    /// Whether the log has what the self-tuning derivatives found in this session.
+    has_logged_estimates: bool,
     notifier: Notifier,
     /// The last that the service manager was told.
     headline: String,
@@ -44,6 +46,7 @@ impl StatusReporter {
             load_since: Instant::now(),
             outage: None,
             is_lock_settled: false,
+            has_logged_estimates: false,
             notifier: Notifier::new(),
             headline: String::new(),
         }
@@ -119,6 +122,7 @@ impl StatusReporter {
         self.is_lock_settled |= mains_hz.is_some();
         if counts[0] as f64 > LOCK_TIMEOUT_SECONDS * meters.rate_hz {
             self.warn_of_no_lock();
+            self.log_estimates(session);
         }
     }
 
@@ -157,8 +161,24 @@ impl StatusReporter {
         }
     }
 
+    fn log_estimates(&mut self, session: &Session) {
+        /// `status` has them all.
+        const LISTED: usize = 8;
+        if session.meters.input.end() > 0 && !self.has_logged_estimates {
+            let channels = session.info.output.channels.iter().enumerate();
+            let found =
+                channels.filter_map(|(index, channel)| Some((channel, session.meters.estimate(index)?)));
+            for (channel, estimate) in found.take(LISTED) {
+                tracing::info!("{}: {estimate}", channel.label());
+                self.has_logged_estimates = true;
+            }
+        }
+    }
+
     pub fn closed(&mut self, session: &Session) {
         self.observe(session);
+        self.log_estimates(session);
+        self.has_logged_estimates = false;
         self.counted = [0; 5];
         let status = &mut self.status;
         (status.state, status.waiting_for) = (Phase::Starting, None);

@@ -108,6 +108,9 @@ pub struct ChannelStatus {
     pub output: Option<Level>,
     /// Absent where no hum stage works on the channel.
     pub hum_removed_rms: Option<f64>,
+    /// What a self-tuning derivative has found of its input.
+    pub noise_rms: Option<f64>,
+    pub bandwidth_hz: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize, Serialize)]

@@ -24,7 +24,7 @@ pub fn show() -> Result<(String, Filtered)> {
     let truth = |frame: f64| gaze(frame / RATE_HZ).degrees_per_second;
     let estimates: [(&str, f64, Vec<f64>); 4] = [
         ("true", 0.0, SHOWN_FRAMES.map(|n| truth(n as f64)).collect()),
-        ("passband = \"auto\"", 0.0, Take::new(&signal, SELF_TUNING)?.after[SHOWN_FRAMES].to_vec()),
+        ("passband = \"auto\"", 0.0, Filtered::new(&signal, SELF_TUNING)?.after[SHOWN_FRAMES].to_vec()),
         ("passband = 40", delay_samples, take.after[SHOWN_FRAMES].to_vec()),
         (
             "first difference",

@@ -13,8 +13,8 @@ use crate::dsp::switch::{Fade, Switch, SwitchControl, WarmPipeline};
 use crate::stream::{Callback, count_non_finite};
 use crate::track::{Role, Track};
 
-/// How often the hum stages are asked what they are doing.
-const HUM_REPORT_SECONDS: f64 = 0.05;
+/// How often the adaptive stages are asked what they are doing.
+const REPORT_SECONDS: f64 = 0.05;
 
 pub struct Engine {
     switch: Switch,
@@ -24,7 +24,7 @@ pub struct Engine {
     meters: Arc<Meters>,
     /// These are always NaN, which is no fault.
     text_channels: usize,
-    frames_to_hum_report: usize,
+    frames_to_report: usize,
 }
 
 impl Engine {
@@ -41,8 +41,8 @@ impl Engine {
         let meters = Arc::new(Meters::new(rate_hz, switch.history().clone(), outputs, is_real_time));
         let dry = Fade::new(rate_hz, bypass.load(Relaxed));
         let mut engine =
-            Self { switch, bypass, dry, meters: meters.clone(), text_channels, frames_to_hum_report: 0 };
-        engine.report_hum();
+            Self { switch, bypass, dry, meters: meters.clone(), text_channels, frames_to_report: 0 };
+        engine.report_stages();
         (engine, switch_control, meters)
     }
 
@@ -61,13 +61,14 @@ impl Engine {
         }
     }
 
-    fn report_hum(&mut self) {
+    fn report_stages(&mut self) {
         let pipeline = self.switch.pipeline();
         self.meters.mains_hz.set(pipeline.mains_hz().unwrap_or(0.0));
         for (index, meter) in self.meters.removed_rms.iter().enumerate() {
             meter.set(pipeline.removed_rms(index).unwrap_or(f64::NAN));
         }
-        self.frames_to_hum_report = (HUM_REPORT_SECONDS * self.meters.rate_hz) as usize;
+        self.meters.set_estimates(pipeline.estimates());
+        self.frames_to_report = (REPORT_SECONDS * self.meters.rate_hz) as usize;
     }
 }
 
@@ -88,9 +89,9 @@ impl Callback for Engine {
         }
         self.meters.record_output(output);
         self.count_gaps(input, frames);
-        match self.frames_to_hum_report.checked_sub(frames) {
-            Some(left) => self.frames_to_hum_report = left,
-            None => self.report_hum(),
+        match self.frames_to_report.checked_sub(frames) {
+            Some(left) => self.frames_to_report = left,
+            None => self.report_stages(),
         }
         self.meters.add_work(started.elapsed(), frames);
     }

@@ -9,9 +9,7 @@ use super::bank::{Bank, Frames, Offsets};
 use super::circuit::Circuit;
 use super::gaps::{GapHistory, GapPolicy, LatticeInput};
 use crate::dsp::simd::{MAX_LANES, sum_of_squares};
-
-/// A sample this large is treated like infinity, since the states, far larger still, could overflow.
-const TOO_LARGE: f64 = 1e100;
+use crate::dsp::stretches::TOO_LARGE;
 
 #[derive(Clone, Debug)]
 pub struct Channels {

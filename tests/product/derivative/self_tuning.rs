@@ -241,3 +241,38 @@ fn a_switch_to_another_design_keeps_what_the_stage_has_learnt() {
     let undisturbed = process(&mut pipeline(&auto("wrap = 1"), RATE, 1), &angles.repeat(3));
     assert!(largest_difference(&output, &undisturbed) < 1e-12);
 }
+
+#[test]
+fn the_daemon_gives_the_noise_and_the_bandwidth_in_its_status_and_its_log() {
+    let scratch = Scratch::new();
+    // The generator's eye movement has noise of 0.1 degrees.
+    let ends = "[input]\nkind = 'generator'\nsignal = 'eye'\nrate = 1000\nchannels = 1\nharmonics = 0\n[output]\nkind = 'none'\n";
+    let daemon = Daemon::start(&scratch, &(ends.to_owned() + &auto("append = true")));
+    let status = daemon.await_status("frames", |status| status["frames"].as_u64() > Some(1000));
+    assert!(status["channels"][0]["noise_rms"].is_null(), "{status}");
+    assert!((0.07..0.14).contains(&status["channels"][1]["noise_rms"].as_f64().unwrap()), "{status}");
+    assert!((0.1..200.0).contains(&status["channels"][1]["bandwidth_hz"].as_f64().unwrap()), "{status}");
+    assert!(scratch.run(&["status"]).succeeds().stdout.contains("bandwidth Hz"));
+    daemon.stop().exits(0, &["ch1_d1: noise 0."]);
+}
+
+#[test]
+fn it_follows_a_tables_uneven_timestamps() {
+    let (scratch, mut random, mut time) = (Scratch::new(), fastrand::Rng::with_seed(1), 0.0);
+    let times: Vec<f64> = (0..2000)
+        .map(|_| {
+            time += f64::from(random.u32(50..150)) / 1e4;
+            time
+        })
+        .collect();
+    let rows = times.iter().map(|time| format!("{time:.4},{:.6}\n", (2.0 * time).sin()));
+    scratch.write("in.csv", "time,position\n".to_owned() + &rows.collect::<String>());
+    for mode in ["--align", "--offline"] {
+        scratch.run(&["filter", mode, "--force", "--derivative", "auto", "in.csv", "out.csv"]).succeeds();
+        let text = std::fs::read_to_string(scratch.path("out.csv")).unwrap();
+        let speeds: Vec<f64> =
+            text.lines().skip(1).map(|row| row.split_once(',').unwrap().1.parse().unwrap()).collect();
+        let truth: Vec<f64> = times.iter().map(|time| 2.0 * (2.0 * time).cos()).collect();
+        assert!(largest_difference(&speeds[30..], &truth[30..]) < 0.01, "{mode}");
+    }
+}

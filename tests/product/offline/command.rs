@@ -68,3 +68,23 @@ fn the_hint_comes_once_for_a_batch_and_never_for_a_pipe() {
         assert!(rms(&read_wav(&scratch.path(name)).1[4000..]) < 0.005);
     }
 }
+
+#[test]
+fn lost_rows_are_stepped_over_and_a_restart_of_time_is_a_break() {
+    let scratch = Scratch::new();
+    let trial = |slope: f64| {
+        (0..1000)
+            .filter(|n| !(400..403).contains(n))
+            .map(move |n| (f64::from(n) / 200.0, slope * f64::from(n) / 200.0))
+    };
+    scratch.write("in.csv", table(trial(3.0).chain(trial(-7.0))));
+    for passband in ["10", "auto"] {
+        scratch
+            .run(&["filter", "--offline", "--force", "--derivative", passband, "in.csv", "out.csv"])
+            .exits(0, &["2 parts"]);
+        assert_eq!(column(&scratch, "out.csv", 0), column(&scratch, "in.csv", 0));
+        let speeds: Vec<f64> =
+            column(&scratch, "out.csv", 1).iter().map(|cell| cell.parse().unwrap()).collect();
+        assert!(largest_difference(&speeds, &[[3.0; 997], [-7.0; 997]].concat()) < 1e-6, "{passband}");
+    }
+}
