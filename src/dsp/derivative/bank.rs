@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::dynamics::{Dynamics, Lanes, STATES};
-use super::kalman::{Gaussian, heavy_tailed_exp, unrolled};
+use super::kalman::{Gaussian, heavy_tailed_exp};
 use super::noise::Stair;
 use super::tuning::{LIVE_MODELS, TUNING, live_models_up_to};
 use crate::dsp::simd::{MAX_LANES, Simd, Vector};
@@ -163,25 +163,25 @@ impl Bank {
     #[inline(always)]
     fn collapse<S: Simd>(&self, simd: S, per_noise: Vector<S>) -> Gaussian<S, STATES> {
         let mut blend = Gaussian::zero(simd);
-        unrolled!(i in 0, STATES => {
+        for i in 0..STATES {
             blend.mean[i] = Vector::splat(simd, self.blended(simd, i));
-        });
+        }
         for at in vectors::<S>(0..LIVE_MODELS) {
             let (state, probability) =
                 (self.load::<S, STATES>(simd, at), Vector::load(simd, &self.probability[at..]));
             let deviations = deviations(simd, &state, &blend, per_noise);
-            unrolled!(i in 0, STATES => {
-                unrolled!(j in i, STATES => {
+            for i in 0..STATES {
+                for j in i..STATES {
                     let moment = deviations[i].mul_add(deviations[j], state.covariance[i][j]);
                     blend.covariance[i][j] = probability.mul_add(moment, blend.covariance[i][j]);
-                });
-            });
+                }
+            }
         }
-        unrolled!(i in 0, STATES => {
-            unrolled!(j in i, STATES => {
+        for i in 0..STATES {
+            for j in i..STATES {
                 blend.covariance[i][j] = Vector::splat(simd, blend.covariance[i][j].sum());
-            });
-        });
+            }
+        }
         blend
     }
 
@@ -206,14 +206,14 @@ impl Bank {
 
         let (mut state, share) = (self.load::<S, D>(simd, at), arriving / probability);
         let (deviations, spread) = (deviations(simd, &state, blend, per_noise), share * (splat(1.0) - share));
-        unrolled!(i in 0, D => {
+        for i in 0..D {
             state.mean[i] = share.mul_add(blend.mean[i] - state.mean[i], state.mean[i]);
-            unrolled!(j in i, D => {
+            for j in i..D {
                 let own = state.covariance[i][j];
                 let mixed = share.mul_add(blend.covariance[i][j] - own, own);
                 state.covariance[i][j] = (spread * deviations[i]).mul_add(deviations[j], mixed);
-            });
-        });
+            }
+        }
         self.store(at, &state);
     }
 
@@ -229,23 +229,23 @@ impl Bank {
     #[inline(always)]
     fn load<S: Simd, const D: usize>(&self, simd: S, at: usize) -> Gaussian<S, D> {
         let mut state = Gaussian::zero(simd);
-        unrolled!(i in 0, D => {
+        for i in 0..D {
             state.mean[i] = Vector::load(simd, &self.mean[i][at..]);
-            unrolled!(j in 0, D => {
+            for j in 0..D {
                 state.covariance[i][j] = Vector::load(simd, &self.covariance[i.min(j)][i.max(j)][at..]);
-            });
-        });
+            }
+        }
         state
     }
 
     #[inline(always)]
     fn store<S: Simd, const D: usize>(&mut self, at: usize, state: &Gaussian<S, D>) {
-        unrolled!(i in 0, D => {
+        for i in 0..D {
             state.mean[i].store(&mut self.mean[i][at..]);
-            unrolled!(j in i, D => {
+            for j in i..D {
                 state.covariance[i][j].store(&mut self.covariance[i][j][at..]);
-            });
-        });
+            }
+        }
     }
 }
 
@@ -259,8 +259,8 @@ fn deviations<S: Simd, const D: usize>(
 ) -> [Vector<S>; D] {
     let (least, most) = (Vector::splat(simd, -FURTHEST_DEVIATIONS), Vector::splat(simd, FURTHEST_DEVIATIONS));
     let mut deviations = state.mean;
-    unrolled!(i in 0, D => {
+    for i in 0..D {
         deviations[i] = ((state.mean[i] - blend.mean[i]) * per_noise).min(most).max(least);
-    });
+    }
     deviations
 }

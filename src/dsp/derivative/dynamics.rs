@@ -1,6 +1,6 @@
 //! The live models' equations of motion, for a given step of time.
 
-use super::kalman::{Gaussian, process_noise, taylor_terms, unrolled};
+use super::kalman::{Gaussian, process_noise, taylor_terms};
 use super::tuning::{Family, LIVE_MODELS, TUNING, models};
 use crate::dsp::simd::{Simd, Vector};
 
@@ -48,17 +48,17 @@ impl Dynamics {
     pub fn apply<S: Simd, const D: usize>(&self, simd: S, at: usize, state: &mut Gaussian<S, D>) {
         let load = |lanes: &Lanes| Vector::load(simd, &lanes[at..]);
         // A vector holds models of at most two orders.
-        unrolled!(from_last in 0, (D - 1).min(2) => {
+        for from_last in 0..(D - 1).min(2) {
             let k = D - 1 - from_last;
             state.scale(k, load(&self.kept[k]));
             state.add_multiple(k, k - 1, load(&self.restoring[k]));
-        });
+        }
         state.advance::<false>(&taylor_terms(simd, self.step));
-        unrolled!(i in 0, D => {
-            unrolled!(j in i, D => {
+        for i in 0..D {
+            for j in i..D {
                 state.covariance[i][j] = state.covariance[i][j] + load(&self.process_noise[i][j]);
-            });
-        });
+            }
+        }
     }
 
     /// Damping and resonance take an implicit Euler step, which is stable at any length.

@@ -4,17 +4,6 @@ use crate::dsp::simd::{Simd, Vector};
 
 const FACTORIALS: [f64; 6] = [1.0, 1.0, 2.0, 6.0, 24.0, 120.0];
 
-/// A loop over the states `from..to`, written out so that the matrices stay in registers at any level of optimisation.
-macro_rules! unrolled {
-    ($index:ident in $from:expr, $to:expr => $body:block) => {
-        unrolled!(@ $index, $from, $to, $body, 0 1 2 3 4 5)
-    };
-    (@ $index:ident, $from:expr, $to:expr, $body:block, $($value:literal)*) => {
-        $(if let Some($index) = Some($value).filter(|index: &usize| ($from..$to).contains(index)) $body)*
-    };
-}
-pub(super) use unrolled;
-
 /// A mean and a symmetric covariance.
 #[derive(Clone, Copy)]
 pub struct Gaussian<S: Simd, const D: usize> {
@@ -42,10 +31,10 @@ pub fn process_noise(order: usize, i: usize, j: usize, step: f64) -> f64 {
 #[inline(always)]
 pub fn taylor_terms<S: Simd, const D: usize>(simd: S, step: f64) -> [Vector<S>; D] {
     let (mut terms, mut power) = ([Vector::splat(simd, 1.0); D], 1.0);
-    unrolled!(k in 1, D => {
+    for k in 1..D {
         power *= step;
         terms[k] = Vector::splat(simd, power * FACTORIALS[k].recip());
-    });
+    }
     terms
 }
 
@@ -73,22 +62,22 @@ impl<S: Simd, const D: usize> Gaussian<S, D> {
         let p = &mut self.covariance;
         self.mean[to] = factor.mul_add(self.mean[from], self.mean[to]);
         let variance = factor.mul_add(p[to][from], p[to][to]);
-        unrolled!(k in 0, D => {
+        for k in 0..D {
             p[to][k] = factor.mul_add(p[from][k], p[to][k]);
-        });
+        }
         p[to][to] = factor.mul_add(p[to][from], variance);
-        unrolled!(k in 0, D => {
+        for k in 0..D {
             p[k][to] = p[to][k];
-        });
+        }
     }
 
     #[inline(always)]
     pub fn scale(&mut self, state: usize, factor: Vector<S>) {
         self.mean[state] = factor * self.mean[state];
-        unrolled!(k in 0, D => {
+        for k in 0..D {
             self.covariance[state][k] = factor * self.covariance[state][k];
             self.covariance[k][state] = self.covariance[state][k];
-        });
+        }
         self.covariance[state][state] = factor * self.covariance[state][state];
     }
 
@@ -98,20 +87,20 @@ impl<S: Simd, const D: usize> Gaussian<S, D> {
     pub fn advance<const TRANSPOSED: bool>(&mut self, terms: &[Vector<S>; D]) {
         self.mean = shifted::<S, D, TRANSPOSED>(&self.mean, terms);
         let mut half = self.covariance;
-        unrolled!(i in 0, D => {
+        for i in 0..D {
             let row = shifted::<S, D, TRANSPOSED>(&self.covariance[i], terms);
-            unrolled!(j in 0, D => {
+            for j in 0..D {
                 half[j][i] = row[j];
-            });
-        });
-        unrolled!(i in 0, D => {
+            }
+        }
+        for i in 0..D {
             self.covariance[i] = shifted::<S, D, TRANSPOSED>(&half[i], terms);
-        });
-        unrolled!(i in 0, D => {
-            unrolled!(j in 0, i => {
+        }
+        for i in 0..D {
+            for j in 0..i {
                 self.covariance[i][j] = self.covariance[j][i];
-            });
-        });
+            }
+        }
     }
 
     /// Takes in that `state` was measured as `value`, with an error of `variance`.
@@ -120,19 +109,19 @@ impl<S: Simd, const D: usize> Gaussian<S, D> {
         let column = self.covariance[state];
         let precision = Vector::splat(simd, 1.0) / (column[state] + variance);
         let mut update = Update { gain: column, innovation: value - self.mean[state], precision };
-        unrolled!(i in 0, D => {
+        for i in 0..D {
             update.gain[i] = column[i] * precision;
             self.mean[i] = update.gain[i].mul_add(update.innovation, self.mean[i]);
-            unrolled!(j in i, D => {
+            for j in i..D {
                 self.covariance[i][j] = update.gain[i].mul_sub_from(column[j], self.covariance[i][j]);
                 self.covariance[j][i] = self.covariance[i][j];
-            });
-        });
+            }
+        }
         // The same again, free of the cancellation that follows a gap.
-        unrolled!(i in 0, D => {
+        for i in 0..D {
             self.covariance[state][i] = update.gain[i] * variance;
             self.covariance[i][state] = self.covariance[state][i];
-        });
+        }
         update
     }
 
@@ -142,18 +131,18 @@ impl<S: Simd, const D: usize> Gaussian<S, D> {
     pub fn retrace(&mut self, simd: S, state: usize, update: &Update<S, D>) -> (Vector<S>, Vector<S>) {
         let (mut residual, mut variance) = (update.innovation * update.precision, update.precision);
         let mut product = [Vector::splat(simd, 0.0); D];
-        unrolled!(i in 0, D => {
+        for i in 0..D {
             residual = update.gain[i].mul_sub_from(self.mean[i], residual);
-            unrolled!(j in 0, D => {
+            for j in 0..D {
                 product[i] = self.covariance[i][j].mul_add(update.gain[j], product[i]);
-            });
+            }
             variance = update.gain[i].mul_add(product[i], variance);
-        });
+        }
         self.mean[state] = self.mean[state] + residual;
-        unrolled!(i in 0, D => {
+        for i in 0..D {
             self.covariance[state][i] = self.covariance[state][i] - product[i];
             self.covariance[i][state] = self.covariance[state][i];
-        });
+        }
         self.covariance[state][state] = self.covariance[state][state] - product[state] + variance;
         (residual, variance)
     }
@@ -165,11 +154,11 @@ fn shifted<S: Simd, const D: usize, const TRANSPOSED: bool>(
     terms: &[Vector<S>; D],
 ) -> [Vector<S>; D] {
     let mut result = *states;
-    unrolled!(low in 0, D => {
-        unrolled!(high in low + 1, D => {
+    for low in 0..D {
+        for high in low + 1..D {
             let (to, from) = if TRANSPOSED { (high, low) } else { (low, high) };
             result[to] = terms[high - low].mul_add(states[from], result[to]);
-        });
-    });
+        }
+    }
     result
 }

@@ -25,6 +25,9 @@
 //! An encoder's error is not white: while it is slow, its staircase looks like motion. So residuals within half a
 //! step cost a model nothing there. Every tuning value is in [`tuning`].
 
+// The loops index several matrices at once, as the equations do.
+#![allow(clippy::needless_range_loop)]
+
 mod bank;
 mod blend;
 mod dynamics;

@@ -82,14 +82,18 @@ impl NoiseLevel {
     #[inline(always)]
     fn difference(&self) -> f64 {
         let is_even = self.steps[1..SPAN - 1].iter().all(|&step| step == self.steps[0]);
-        let weights =
-            if is_even { [1.0, -4.0, 6.0, -4.0, 1.0] } else { divided_difference_weights(&self.steps) };
-        let sum: f64 = weights
-            .iter()
-            .zip(self.samples)
-            .map(|(weight, sample)| weight * (sample - self.samples[0]))
-            .sum();
-        sum * (FRAC_PI_2 / weights.iter().map(|weight| weight * weight).sum::<f64>()).sqrt()
+        if is_even {
+            self.weighted([1.0, -4.0, 6.0, -4.0, 1.0])
+        } else {
+            self.weighted(divided_difference_weights(&self.steps))
+        }
+    }
+
+    #[inline(always)]
+    fn weighted(&self, weights: [f64; SPAN]) -> f64 {
+        let terms =
+            weights.iter().zip(self.samples).map(|(weight, sample)| weight * (sample - self.samples[0]));
+        terms.sum::<f64>() * (FRAC_PI_2 / weights.iter().map(|weight| weight * weight).sum::<f64>()).sqrt()
     }
 }
 

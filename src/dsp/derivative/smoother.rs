@@ -2,7 +2,7 @@
 
 use super::blend::{Fits, Lanes};
 use super::estimate::EstimateSums;
-use super::kalman::{Gaussian, Update, heavy_tailed_exp, process_noise, taylor_terms, unrolled};
+use super::kalman::{Gaussian, Update, heavy_tailed_exp, process_noise, taylor_terms};
 use super::screening::{Observation, screen};
 use super::tracker::SHORTEST_STEP;
 use super::tuning::{OFFLINE_MODELS, TUNING, models};
@@ -144,9 +144,9 @@ impl<S: Simd> Pass<'_, S> {
         // The priors of the start, as observations at the end.
         let zero = Vector::splat(self.simd, 0.0);
         let mut updates = [None; D];
-        unrolled!(k in FREE_STATES, D => {
+        for k in FREE_STATES..D {
             updates[k] = Some(state.observe(self.simd, k, zero, self.end_variance(D, k)));
-        });
+        }
         let mut adjoint = Gaussian::zero(self.simd);
         for k in (FREE_STATES..D).rev() {
             if let Some(update) = &updates[k] {
@@ -162,9 +162,9 @@ impl<S: Simd> Pass<'_, S> {
         let (simd, lanes) = (self.simd, Vector::<S>::LANES);
         let splat = |value: f64| Vector::splat(simd, value);
         let (mut state, origin) = (Gaussian::<S, D>::zero(simd), self.line_at_start());
-        unrolled!(k in 0, D => {
+        for k in 0..D {
             state.covariance[k][k] = if k < FREE_STATES { splat(DIFFUSE) } else { self.end_variance(D, k) };
-        });
+        }
         state.mean[1] = splat(origin.1);
         let intensity = self.bandwidth_to_the(2 * D);
         let (mut step, mut terms, mut noise) = (0.0, taylor_terms(simd, 0.0), [[splat(0.0); D]; D]);
@@ -173,27 +173,27 @@ impl<S: Simd> Pass<'_, S> {
             if index > 0 && observation.step != step {
                 step = observation.step;
                 terms = taylor_terms(simd, step);
-                unrolled!(i in 0, D => {
-                    unrolled!(j in 0, D => {
+                for i in 0..D {
+                    for j in 0..D {
                         noise[i][j] = intensity * splat(process_noise(D, i, j, step));
-                    });
-                });
+                    }
+                }
             }
             state.advance::<false>(&terms);
-            unrolled!(i in 0, D => {
-                unrolled!(j in 0, D => {
+            for i in 0..D {
+                for j in 0..D {
                     state.covariance[i][j] = state.covariance[i][j] + noise[i.min(j)][i.max(j)];
-                });
-            });
+                }
+            }
             let update = if observation.is_outlier {
                 Update { gain: [splat(0.0); D], innovation: splat(0.0), precision: splat(0.0) }
             } else {
                 state.observe(simd, 0, splat(observation.value - origin.0), splat(1.0))
             };
-            unrolled!(k in 0, D => {
+            for k in 0..D {
                 update.gain[k].store(&mut row[k * lanes..]);
                 state.covariance[NTH][k].store(&mut row[(D + k) * lanes..]);
-            });
+            }
             update.innovation.store(&mut row[2 * D * lanes..]);
             update.precision.store(&mut row[(2 * D + 1) * lanes..]);
             state.mean[NTH].store(&mut row[(2 * D + 2) * lanes..]);
@@ -211,10 +211,10 @@ impl<S: Simd> Pass<'_, S> {
             let mut update =
                 Update { gain: [splat(0.0); D], innovation: load(2 * D), precision: load(2 * D + 1) };
             let mut derivative = load(2 * D + 2);
-            unrolled!(k in 0, D => {
+            for k in 0..D {
                 update.gain[k] = load(k);
                 derivative = load(D + k).mul_add(adjoint.mean[k], derivative);
-            });
+            }
             derivative.store(&mut self.fits.derivatives[index][self.first..]);
 
             let (residual, variance) = adjoint.retrace(simd, 0, &update);

@@ -81,7 +81,7 @@ pub const TUNING: Tuning = Tuning {
     ],
     live_jump_probability: 0.01,
     offline_jump_probability: 0.005,
-    samples_between_jumps: 3,
+    samples_between_jumps: 4,
     unused_model_share: 0.02,
     usage_memory_samples: 2000.0,
     usage_prior_samples: 20.0,
