@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use crate::dsp::offline::parallel;
 use crate::failure::{Failure, Result};
 use crate::formats;
 use crate::stream::Format;
@@ -53,7 +54,9 @@ pub fn jobs(inputs: &[PathBuf], folder: &Path, format: Option<Format>) -> Result
 /// A file that fails is logged and does not stop the others. The exit code is that of the first to be listed.
 pub fn run(jobs: &[Job], work: impl Fn(&Job) -> Result<()> + Sync) -> Result<()> {
     let next = AtomicUsize::new(0);
+    let workers = parallel::cores().min(jobs.len());
     let worker = || {
+        parallel::share_cores(workers);
         let indices = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
         let failures = indices.take_while(|&index| index < jobs.len()).filter_map(|index| {
             let failure = work(&jobs[index]).err()?;
@@ -64,9 +67,8 @@ pub fn run(jobs: &[Job], work: impl Fn(&Job) -> Result<()> + Sync) -> Result<()>
         });
         failures.collect::<Vec<_>>()
     };
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let failures: Vec<_> = std::thread::scope(|scope| {
-        let threads: Vec<_> = (0..cores.min(jobs.len())).map(|_| scope.spawn(worker)).collect();
+        let threads: Vec<_> = (0..workers).map(|_| scope.spawn(worker)).collect();
         let ended = threads.into_iter().map(|thread| thread.join());
         ended.flat_map(|failures| failures.unwrap_or_else(|panic| std::panic::resume_unwind(panic))).collect()
     });

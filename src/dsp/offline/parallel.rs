@@ -1,13 +1,26 @@
 //! Work on all cores. The threads end with each call, so a host such as Python may fork at any time.
 
+use std::cell::Cell;
 use std::sync::{LazyLock, Mutex, PoisonError};
 
 use crate::dsp::simd::without_subnormals;
 
+thread_local! {
+    /// How many threads like this one are filtering a recording each.
+    static SHARERS: Cell<usize> = const { Cell::new(1) };
+}
+
+/// How many threads the calling thread may keep busy.
 pub fn cores() -> usize {
     static CORES: LazyLock<usize> =
         LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
-    *CORES
+    CORES.div_ceil(SHARERS.get())
+}
+
+/// Tells the calling thread that it is one of so many. If each took every core, memory would grow with their square.
+#[cfg(feature = "cli")]
+pub fn share_cores(threads: usize) {
+    SHARERS.set(threads);
 }
 
 /// The results of `work` in the order of `items`, from one thread for each of `workspaces`: the calling thread
