@@ -20,7 +20,7 @@ const ALONE: [(Role, &str); 3] = [
     (
         Role::Marker,
         "event events stim sti stimulus stimulation stimulations mark mk mrk mkr digital dig din dio sync \
-         label labels class epoch trial condition button unused used flag flags valid validity battery hsi",
+         label labels class epoch trial condition button unused used",
     ),
     (Role::Counter, "seq sequence packet package pkt frame subframe row idx"),
 ];
@@ -31,6 +31,9 @@ const FILLER: &str = "channel chan ch not input in output out id no nr num numbe
 /// Names of things that are measured, and may still rise like a counter or step like a code.
 const QUANTITIES: &str = "position pos angle distance displacement encoder ramp step x y z yaw pitch roll heading \
                           velocity speed force";
+
+/// Names of a device's states, which are no signals if they seldom change.
+const STATES: &str = "flag flags valid validity battery quality hsi code codes mode state";
 
 /// The role that a channel's name, or its type where a format has one, stands for.
 pub fn role_of(name: &str) -> Role {
@@ -58,6 +61,10 @@ fn role_of_words(words: &[String]) -> Role {
 /// Whether a name says that its channel is a measurement, whatever its values look like.
 pub fn names_a_quantity(name: &str) -> bool {
     words(name).iter().any(|word| is_in(QUANTITIES, word))
+}
+
+pub fn names_a_state(name: &str) -> bool {
+    words(name).iter().chain(&words(&name.to_lowercase())).any(|word| is_in(STATES, word))
 }
 
 /// Whether `word` is in a `list` that has spaces between its words.

@@ -4,7 +4,7 @@
 
 use tracing::subscriber::{NoSubscriber, with_default};
 
-use super::roles::names_a_quantity;
+use super::roles::{names_a_quantity, names_a_state};
 use super::time_units::TimeUnit;
 use super::{Block, Source};
 use crate::failure::Result;
@@ -100,7 +100,9 @@ impl ValueCounts {
         let unit = channel.unit.to_lowercase();
         let has_unit = !unit.is_empty() && !unit.ends_with('v') && TimeUnit::named(&unit).is_none();
         match self {
-            _ if self.samples < LEAST_SAMPLES || has_unit || names_a_quantity(&channel.name) => Role::Signal,
+            _ if self.samples < LEAST_SAMPLES => Role::Signal,
+            _ if names_a_state(&channel.name) && self.changes * 8 <= self.samples => Role::Marker,
+            _ if has_unit || names_a_quantity(&channel.name) => Role::Signal,
             _ if self.is_counter() => Role::Counter,
             _ if self.is_clock(rate_hz) => Role::Time,
             _ if self.is_flag() || self.are_pulses() || self.are_held_codes() => Role::Marker,
@@ -236,6 +238,7 @@ mod tests {
             Role::Marker
         );
         assert_eq!(role("diode", "V", |n| if n % 100 < 50 { 3.3 } else { 0.1 }), Role::Marker);
+        assert_eq!(role("Battery", "%", |_| 85.0), Role::Marker);
         assert_eq!(role("round", "", |n| f64::from(n / 200)), Role::Marker);
     }
 

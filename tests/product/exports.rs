@@ -21,7 +21,7 @@ def hum(rate, count):
     return 5 + 100 * np.sin(2 * np.pi * 50 * np.arange(count) / rate + 1) + 0.01 * rng.normal(size=count)
 
 def column(text, index, delimiter=","):
-    rows = [line.split(delimiter) for line in text.splitlines() if re.match(r"-?\d", line)]
+    rows = [line.split(delimiter) for line in text.splitlines() if re.match(r",?-?\d", line)]
     return np.array([float(row[index]) for row in rows if index < len(row) and row[index].strip()])
 
 def left(samples):
@@ -50,7 +50,10 @@ tables = [
     ("a.acq\n2 msec/sample\nCH1\tCH2\n2000\t2000\n", lambda n: f"{x[n]:g}\t{x[n]:g}\n", "\t", 1, "CH1, CH2"),
     ("Interval=\t0.002 s\nChannelTitle=\tECG\nRange=\t5.0 mV\n", lambda n: f"{n / 500:g}\t{x[n]:g}\n", "\t", 1, "ECG"),
     ("X,CH1,Start,Increment,\nSequence,Volt,-3.0e+00,2.0e-03\n", lambda n: f"{n},{x[n]:.4e},\n", ",", 1, "CH1"),
-    ("Devices\n500\n,,EMG\nFrame,Sub Frame,Soleus\n,,V\n", lambda n: f"{n // 5 + 1},{n % 5},{x[n]:g}\n", ",", 2, "Soleus"),
+    ("Interval=\t2 ms\nChannelTitle=\tA\tB\nTopValue=\t5\t2\n", lambda n: f"{x[n]:g}\t{x[n]:g}\n", "\t", 1, "A, B"),
+    ("Samples,2000,2000\nDelta_X,0.002,0.002\nX_Value,A,B\n", lambda n: f",{x[n]:g},{x[n]:g}\n", ",", 1, "A, B"),
+    ("S_Timestamp,ECG\nms,mV\n", lambda n: f"{1612341000000 + 2 * n},{x[n]:g}\n", ",", 1, "ECG"),
+    ("Events\n100\nSubject,Time\nS1,1.5\n\nDevices\n500\n,,EMG\nFrame,Sub Frame,Soleus\n,,V\n", lambda n: f"{n // 5 + 1},{n % 5},{x[n]:g}\n", ",", 2, "Soleus"),
 ]
 for header, row, delimiter, index, names in tables:
     out, log = cleaned(header + "".join(map(row, range(2000))))
@@ -122,7 +125,7 @@ tables = [
     table("time,a,b\n", timed, lambda n, row: row[:-1] + ",#* grip starts\n"),
     table("time,a,b\n", timed, lambda n, row: row[:-1] + " # grip\n"),
     table("time,a,b\n", timed, lambda n, row: row + "Subject moved\n"),
-    table("time,a,b\n", timed, lambda n, row: row + f"MSG,{n},blink,left\n"),
+    table("time,a,b\n", timed, lambda n, row: row + f"MSG,{n},blink,left\nEFIX,{n},{n},1.5,2.5\n"),
     table("time,a,b\n", timed, lambda n, row: row + f"{n / 250 + 0.001:.3f},Stimulus on\n"),
     table("time,a,b\n", timed, lambda n, row: "!\n"),
     table("time,a,b\n", timed, lambda n, row: f"{n / 250:.3f},.,.\n"),
@@ -185,7 +188,7 @@ for names, first in (("Sample Index", lambda n: n % 256), ("tick", lambda n: n),
 fn each_trial_or_block_is_filtered_as_if_it_were_alone() {
     check(
         r#"
-trials = [hum(250, 300) + 1000 * level for level in range(4)]
+trials = [hum(250, 250) + 1000 * level for level in range(4)]
 timed = lambda x, start: "".join(f"{start + n / 250:.3f},{value:.3f}\n" for n, value in enumerate(x))
 plain = lambda x: "".join(f"{value:.3f},{value:.3f}\n" for value in x)
 alone = np.concatenate([column(run(NOTCH, "time,a\n" + timed(x, 0))[0], 1) for x in trials])
@@ -194,16 +197,17 @@ tables = [
     "time,a\n" + "".join(timed(x, 9 * index) for index, x in enumerate(trials)),
     "".join("Interval=,0.004 s\n" + timed(x, 0) for x in trials),
     "".join("% fs = 250\na,b\n" + plain(x) for x in trials),
+    "% fs = 250\nsample,a,trial\n" + "".join(f"{n},{v:.3f},{k}\n" for k, x in enumerate(trials) for n, v in enumerate(x)),
     "% fs = 250\n" + "".join("a,b\n" + plain(x) for x in trials),
 ]
 for text in tables:
     out, log = cleaned(text)
     assert "has 4 parts" in log and (column(out, 1) == alone).all(), log
-    assert "has 4 parts" in run(UNITY, run(UNITY, text, to="out.tsv")[0])[1]
+    assert "has 4 parts" in run(UNITY, run(UNITY, text, to="out.tsv")[0])[1], text[:40]
 run(UNITY, tables[0], to="out.edf")
 import pyedflib
 onsets, _, texts = pyedflib.EdfReader("out.edf").readAnnotations()
-assert np.allclose(onsets, [1.2, 2.4, 3.6]) and set(texts) == {"BAD boundary"}
+assert np.allclose(onsets, [1, 2, 3]) and set(texts) == {"BAD boundary"}
 "#,
     );
 }

@@ -7,7 +7,7 @@ use memchr::memchr3;
 use super::cells::{Cell, comment_mark_bytes, filled_width, next_line, split_line};
 use super::encoding::Feed;
 use super::stated_rate::states_rate;
-use super::values::{is_datum, number};
+use super::values::{is_datum, is_word};
 use super::{MAX_ROW_BYTES, SURELY_SAMPLES_ROWS};
 use crate::failure::Result;
 
@@ -106,7 +106,7 @@ impl Scanner {
     }
 
     fn take_line(&mut self, text: &[u8], line: std::ops::Range<usize>, offset: u64) {
-        let is_word = |cell: &Cell| number(cell.of(text), b'.').is_none() && !is_datum(cell.of(text));
+        let is_word = |cell: &Cell| is_word(cell.of(text));
         let has_data = self.cells.iter().any(|cell| is_datum(cell.of(text)));
         let shape =
             Shape { cells: self.cells.len(), starts_with_word: self.cells.first().is_some_and(is_word) };

@@ -115,7 +115,8 @@ impl Column {
     pub fn recognise_text_and_events(&mut self) {
         let rows = self.values.len();
         let neighbours = self.values.windows(2).filter(|pair| !(pair[0] + pair[1]).is_nan()).count();
-        let is_sparse = rows >= 64 && self.numbers * 4 <= rows && neighbours * 2 <= self.numbers;
+        let is_sparse =
+            rows >= 64 && self.numbers * 4 <= rows && (neighbours * 2 <= self.numbers || self.texts > 0);
         if self.texts + self.times_of_day > 9 * self.numbers && self.channel.role != Role::Marker {
             (self.channel.role, self.is_open) = (Role::Text, false);
         } else if is_sparse && self.channel.role == Role::Signal {
@@ -136,8 +137,13 @@ impl Column {
     /// The unit of time that its name or its unit gives.
     pub fn named_time_unit(&self) -> Option<TimeUnit> {
         let name = &self.channel.name;
-        let words = [words(&name.to_lowercase()), words(name), vec![self.channel.unit.to_lowercase()]];
-        words.iter().find_map(|words| words.iter().rev().find_map(|word| TimeUnit::named(word)))
+        let in_name = |words: Vec<String>| {
+            // A letter that leads a longer name, as in `S_Timestamp`, is no unit.
+            let is_prefix = words.len() > 1 && words[0].len() == 1;
+            words.iter().skip(usize::from(is_prefix)).rev().find_map(|word| TimeUnit::named(word))
+        };
+        let in_unit = TimeUnit::named(&self.channel.unit.to_lowercase());
+        in_unit.or_else(|| in_name(words(&name.to_lowercase()))).or_else(|| in_name(words(name)))
     }
 
     /// The clock of a column whose values look like time: Unix time, or else close to a straight line.
@@ -251,7 +257,7 @@ pub fn doubts(columns: &[Column], rate_hz: f64) -> impl Iterator<Item = String> 
                     "rises like the time, but is taken for a signal: name it `time`, or list `channels`",
                 )
             }
-            Role::Marker if role_of(&column.channel.name) == Role::Signal => {
+            Role::Marker if role_of(&column.channel.name) == Role::Signal && column.texts == 0 => {
                 let has_fractions = column.finite().iter().any(|value| value.fract() != 0.0);
                 has_fractions.then_some(
                     "is mostly empty, so it is not filtered: a slower signal needs a table of its own",

@@ -21,6 +21,8 @@ pub struct Counter {
     cycle: Option<f64>,
     /// Jumps that it makes in every cycle, and which are no loss.
     usual_jumps: Vec<[f64; 2]>,
+    /// Whether it counts within each trial, so that every fall is a break.
+    pub restarts: bool,
     last: f64,
 }
 
@@ -41,7 +43,8 @@ impl Counter {
         // Other spans are trials, in each of which the count starts again.
         let cycle = Some((high - low) / step + 1.0)
             .filter(|&cycle| falls > 0 && (cycle <= 256.0 || cycle == rate_hz || is_round(cycle * step)));
-        let mut counter = Self { column, step, repeats, cycle, usual_jumps: Vec::new(), last: f64::NAN };
+        let mut counter =
+            Self { column, step, repeats, cycle, usual_jumps: Vec::new(), restarts: false, last: f64::NAN };
         counter.usual_jumps = counter.find_usual_jumps(&changes);
         Some(counter)
     }
@@ -63,6 +66,7 @@ impl Counter {
         let skipped = ((to - from) / self.step).round() - 1.0;
         match self.cycle {
             _ if to > from => Some(skipped.max(0.0)),
+            _ if self.restarts => None,
             Some(cycle) => Some(skipped + cycle).filter(|&skipped| (0.0..cycle / 2.0).contains(&skipped)),
             None => [2.0, 10.0].into_iter().find_map(|base: f64| {
                 let cycle = base.powf((from + 0.5).log(base).ceil()) / self.step;

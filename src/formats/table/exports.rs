@@ -19,7 +19,7 @@ pub struct Listed {
 /// The names of all `width` columns.
 pub fn listed_columns(header: &[u8], width: usize) -> Option<Listed> {
     let biosppy = || tabbed(header, b"# Labels:=");
-    let listed = open_signals(header).or_else(biosppy).or_else(|| lab_chart(header, width));
+    let listed = open_signals(header).or_else(biosppy).or_else(|| titled(header, width));
     listed.filter(|listed| listed.columns.len() == width)
 }
 
@@ -54,22 +54,23 @@ fn tabbed(header: &[u8], key: &[u8]) -> Option<Listed> {
     Some(Listed { columns, end: start + labels.len(), is_json: false })
 }
 
-/// LabChart's `ChannelTitle=`, which leaves out the columns of time and date.
-fn lab_chart(header: &[u8], width: usize) -> Option<Listed> {
-    let mut listed = tabbed(header, b"ChannelTitle=\t")?;
+/// The list of LabChart or Qualisys, which leaves out the columns of time.
+fn titled(header: &[u8], width: usize) -> Option<Listed> {
+    let mut listed = tabbed(header, b"ChannelTitle=\t").or_else(|| tabbed(header, b"CHANNEL_NAMES\t"))?;
     let unnamed = width.checked_sub(listed.columns.len()).filter(|&count| count <= 2)?;
     listed.columns.splice(..0, std::iter::repeat_n((String::new(), None), unnamed));
     Some(listed)
 }
 
 /// The rate of an export that gives it without a telling key: Vicon as a line of its own above `Frame` and
-/// `Sub Frame`, and Qualisys as `FREQUENCY`.
+/// `Sub Frame`, Qualisys as `FREQUENCY`, and EyeLink within its `SAMPLES` line.
 pub fn unlabelled_rate_hz(header: &str) -> Option<f64> {
-    let key = match header {
-        _ if header.contains("Sub Frame") => "",
-        _ if header.contains("NO_OF_") => "FREQUENCY",
-        _ => return None,
+    let mut lines = header.split(['\n', '\r']).map(|line| line.trim_matches([',', ';', '\t', '"', ' ']));
+    let figure = match header {
+        // An earlier section, such as a few events, may be part of the header.
+        _ if header.contains("Sub Frame") => lines.rfind(|line| line.parse::<f64>().is_ok())?,
+        _ if header.contains("NO_OF_") => lines.find_map(|line| line.strip_prefix("FREQUENCY"))?,
+        _ => lines.find_map(|line| line.strip_prefix("SAMPLES\t")?.split_once("\tRATE\t"))?.1,
     };
-    let figure = |line: &str| line.strip_prefix(key)?.trim_matches([',', ';', '\t', '"', ' ']).parse().ok();
-    header.split(['\n', '\r']).find_map(figure).filter(|rate: &f64| rate.is_normal())
+    figure.split_whitespace().next()?.parse().ok().filter(|rate: &f64| rate.is_normal())
 }

@@ -54,11 +54,14 @@ impl Lines<'_> {
     /// A typical row has `cells_in_a_row`, and the longest fills `widest`.
     fn find_names(&self, header: &mut Header, cells_in_a_row: usize, widest: usize) {
         let width = header.width;
-        // More names than cells fit if some rows have those cells, or if the first plainly names the time or count.
+        // More names than cells fit if some rows have those cells, or if the first or last plainly names no signal.
         let may_be_longer = |row: &[Cell]| {
-            let first = String::from_utf8_lossy(row[0].of(self.text));
+            let [first, last] =
+                [0, filled_width(row) - 1].map(|cell| String::from_utf8_lossy(row[cell].of(self.text)));
             self.dialect.delimiter != b' '
-                && (filled_width(row) <= widest || first == "X" || role_of(&first) != Role::Signal)
+                && (filled_width(row) <= widest
+                    || first == "X"
+                    || [first, last].iter().any(|name| role_of(name) != Role::Signal))
         };
         let fits = |row: &[Cell]| {
             row.len() >= width.max(1) && (filled_width(row) <= cells_in_a_row || may_be_longer(row))

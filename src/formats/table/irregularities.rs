@@ -5,7 +5,7 @@ use tracing::{info, warn};
 use super::cells::{count_lines, next_line};
 use super::parser::Oddity;
 
-const ODDITIES: [Oddity; 3] = [Oddity::Placeholder, Oddity::Remark, Oddity::BadRow];
+const ODDITIES: [Oddity; 4] = [Oddity::Placeholder, Oddity::Comment, Oddity::Remark, Oddity::BadRow];
 /// How much of a line is quoted.
 const SHOWN_CHARS: usize = 40;
 
@@ -62,7 +62,11 @@ impl Irregularities {
         for (oddity, (count, first)) in ODDITIES.into_iter().zip(lines).filter(|(_, (count, _))| *count > 0) {
             let message = format!("{name}: {count} line(s) {}; the first is {first}", describe(oddity));
             // The warning of missing samples counts the placeholders.
-            if oddity == Oddity::Placeholder { info!("{message}") } else { warn!("{message}") }
+            if matches!(oddity, Oddity::Placeholder | Oddity::Comment) {
+                info!("{message}")
+            } else {
+                warn!("{message}")
+            }
         }
         if gaps > 0 {
             warn!(
@@ -76,6 +80,7 @@ impl Irregularities {
 fn describe(oddity: Oddity) -> &'static str {
     match oddity {
         Oddity::Placeholder => "with a placeholder for a missing sample, taken as a gap",
+        Oddity::Comment => "with a comment or an event, which only the input's own format keeps",
         Oddity::Remark => "with text that is no sample, which only the input's own format keeps",
         Oddity::BadRow => "that cannot be read, taken as a gap",
     }

@@ -15,7 +15,10 @@ pub fn labelled_values(line: &[u8]) -> Option<Vec<(&[u8], Range<usize>)>> {
     let run = |from: usize, set: &[u8], inside: bool| {
         from + line[from..].iter().take_while(|byte| set.contains(byte) == inside).count()
     };
-    let (mut pairs, mut at) = (Vec::new(), run(0, b"> \t\r\n", true));
+    // Arduino's serial monitor can put the time of arrival first, as in `09:30:00.125 -> `.
+    let stamp = run(0, b"0123456789:.", true);
+    let start = if line[stamp..].starts_with(b" -> ") { stamp + 4 } else { 0 };
+    let (mut pairs, mut at) = (Vec::new(), run(start, b"> \t\r\n", true));
     while at < line.len() {
         let colon = run(at, b":=,;\t", false);
         let label = line[at..colon].trim_ascii_end();
@@ -125,6 +128,7 @@ mod tests {
         for line in [
             "ecg:512,lead 2:-1.5\r\n",
             ">ecg:512 >lead 2:-1.5",
+            "09:30:00.125 -> ecg:512 lead 2:-1.5",
             "ecg = 512\tlead 2 = -1.5",
             "ecg: 512, lead 2: -1.5,",
         ] {

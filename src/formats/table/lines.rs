@@ -2,8 +2,11 @@
 
 use super::cells::{Cell, comment_mark_bytes, filled_width, split_line};
 use super::dialect::Dialect;
-use super::values::{is_datum, is_placeholder, number};
+use super::values::{is_datum, is_placeholder, is_word, number};
 use super::{MAX_ROW_BYTES, SURVEY_BYTES, SURVEY_ROWS};
+
+/// How far the names may stand below a setting that looks like a row.
+const SETTINGS_LINES: usize = 16;
 
 /// The lines of a sample of text that have cells or are comments, in their dialect.
 pub struct Lines<'a> {
@@ -42,6 +45,10 @@ impl<'a> Lines<'a> {
         is_datum(cell.of(self.text))
     }
 
+    fn starts_with_word(&self, row: &[Cell]) -> bool {
+        row.first().is_some_and(|cell| is_word(cell.of(self.text)))
+    }
+
     fn is_gap(&self, cell: &Cell) -> bool {
         number(cell.of(self.text), self.dialect.decimal_mark).is_some_and(f64::is_nan)
     }
@@ -76,7 +83,19 @@ impl<'a> Lines<'a> {
                 && !self.numbers_the_columns(line, &row)
                 && !self.counts_the_samples(line, &row)
         };
-        let sound = (0..self.starts.len()).find(is_sound)?;
+        // LabVIEW's `Samples,3000,3000` fits rows with an empty first cell, but the names are still to come.
+        let are_names = |line: usize| {
+            let row = self.cells(line);
+            row.len() >= is_numeric.len()
+                && row.iter().take(is_numeric.len()).all(|cell| is_word(cell.of(self.text)))
+        };
+        let is_setting = |&line: &usize| {
+            self.starts_with_word(&self.cells(line))
+                && (line..self.starts.len()).take(SETTINGS_LINES).any(are_names)
+        };
+        let has_text_first = self.starts_with_word(&self.cells(self.starts.len() - 1));
+        let sound =
+            (0..self.starts.len()).find(|line| is_sound(line) && (has_text_first || !is_setting(line)))?;
         Some(
             (0..sound)
                 .rev()
@@ -105,6 +124,11 @@ impl<'a> Lines<'a> {
         }
         if matches!(&row[..], [cell] if is_placeholder(cell.of(self.text))) {
             return true;
+        }
+        // A key and a value for each column, as in `TopValue=,5,2`.
+        if self.starts_with_word(&row) && (filled_width(&row) > width || row[0].of(self.text).ends_with(b"="))
+        {
+            return false;
         }
         let numbers: Vec<f64> = row
             .iter()
@@ -149,6 +173,9 @@ impl<'a> Lines<'a> {
         };
         most > 0.0
             && (lacks_time
+                || most >= rows
+                    && memchr::memmem::find(&self.text[..self.starts[line]], b"/sample").is_some()
+                    && (most == rows || is_cut_short)
                 || is_alone_whole && (most == rows || is_cut_short && most > rows && next.iter().all(dwarfs)))
     }
 

@@ -6,7 +6,7 @@ use super::faults::Fault;
 use super::layout::{ColumnInfo, Schema};
 use super::row_index::NO_CELLS;
 use super::timing::{continues, is_event};
-use super::values::{is_datum, is_placeholder, number, number_with_either_mark, time_of_day};
+use super::values::{is_datum, is_placeholder, is_word, number, number_with_either_mark, time_of_day};
 use crate::track::Role;
 
 /// Rows that have been read, laid out as in [`super::row_index`].
@@ -23,7 +23,9 @@ pub struct Rows {
 pub enum Oddity {
     /// A mark or a word in place of samples, which is a gap.
     Placeholder,
-    /// Text that takes no time.
+    /// Text after a row's samples, or an event with its time.
+    Comment,
+    /// Other text, which takes no time.
     Remark,
     /// A row that cannot be read, taken as a gap.
     BadRow,
@@ -74,7 +76,7 @@ impl Parser {
         loop {
             let fault = match self.read_cells(schema, decimal_mark, text, line) {
                 Err(fault) => fault,
-                Ok(None) if has_comment => return Ok(Some(Oddity::Remark)),
+                Ok(None) if has_comment => return Ok(Some(Oddity::Comment)),
                 done => return done,
             };
             self.rows.values.truncate(lengths.0);
@@ -187,13 +189,13 @@ impl Parser {
             [first, ..]
                 if is_word(first)
                     && schema.columns[0].role != Role::Text
-                    && words * 2 >= contents.len() + usize::from(fits) =>
+                    && (!fits || words * 2 > contents.len()) =>
             {
                 Oddity::Remark
             }
             // `12.5,blink`
             [first, ..] if !is_word(first) && words + 1 == contents.len() && words > 0 && is_own_time()? => {
-                Oddity::Remark
+                Oddity::Comment
             }
             _ => return None,
         };
@@ -225,19 +227,6 @@ fn value_of(cell: &[u8], column: &ColumnInfo, decimal_mark: u8) -> Option<f64> {
         Role::Marker => number(cell, decimal_mark).or(Some(f64::NAN)),
         Role::Text => Some(f64::NAN),
     }
-}
-
-/// Whether a cell is text, and could not be a sample.
-pub fn is_word(cell: &[u8]) -> bool {
-    number(cell, b'.').is_none() && !has_digits_of_a_sample(cell)
-}
-
-/// Whether text could be a garbled sample: it starts like a number, or holds one with a fraction.
-fn has_digits_of_a_sample(cell: &[u8]) -> bool {
-    let has_fraction = |word: &[u8]| word.iter().any(|byte| b".,".contains(byte)) && is_datum(word);
-    let mut words = cell.split(|&byte| byte == b' ');
-    let first = cell.iter().find(|byte| !b"+-.(".contains(byte));
-    first.is_some_and(u8::is_ascii_digit) || words.clone().count() <= 2 && words.any(has_fraction)
 }
 
 /// Takes a comment off the end of a row of `width` columns: text after a comment mark, or words in further cells.

@@ -9,10 +9,10 @@ use super::header::{Header, unit_in};
 use super::labelled::Labels;
 use super::layout::{ColumnInfo, Group, Schema, Slot};
 use super::lines::Lines;
-use super::parser::{is_word, without_comment};
+use super::parser::without_comment;
 use super::rate::{Rate, Stated};
 use super::stated_rate::{interval_rates_hz, rate_in_cell, stated_rates_hz};
-use super::values::label_of;
+use super::values::{is_word, label_of};
 use super::{SURELY_SAMPLES_ROWS, SURVEY_ROWS, timing};
 use crate::failure::{Failure, Result};
 use crate::stream::value_roles::describe;
@@ -280,6 +280,12 @@ fn named_columns(above: &[u8], header: &Header, charset: Charset) -> (Vec<Column
     };
     let column = |index: usize| {
         let (name, role) = names.get(index).cloned().unwrap_or_default();
+        // `Unit,µV` above a single column.
+        if let Some(unit) =
+            name.split_once(',').filter(|_| header.width == 1).and_then(|(_, unit)| unit_in(unit))
+        {
+            return Column::new(Channel { unit: unit.to_owned(), ..Channel::signal(1) }, None);
+        }
         let bracketed = name.rfind(['(', '[']).map(|open| &name[open..]);
         let unit =
             units.get(index).map(String::as_str).or(bracketed).and_then(unit_in).unwrap_or("").to_owned();

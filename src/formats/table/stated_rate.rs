@@ -115,7 +115,9 @@ impl<'a> Quantity<'a> {
         {
             return None;
         }
-        let (digits, after) = rest.split_at(number_length(rest));
+        let is_cell = decimal_mark == b'.' && before.trim_end().ends_with(',');
+        let end = rest.find(',').filter(|_| is_cell).unwrap_or(rest.len());
+        let (digits, after) = rest.split_at(number_length(&rest[..end]));
         let digits = digits.trim_end_matches(['.', ',']).replace(char::is_whitespace, "");
         let thousands_mark = if decimal_mark == b'.' { ',' } else { '.' };
         let plain = match digits.split_once(thousands_mark) {
@@ -179,6 +181,7 @@ mod tests {
             "# fs = 2k",
             "# fs 2000 Hz",
             "2000 samples/sec",
+            "Sample rate,2000,2000",
             "Częstotliwość,2000 hertz",
         ];
         for header in headers {

@@ -8,6 +8,7 @@ use super::columns::Column;
 use super::counter::Counter;
 use super::rate::{Rate, clock_hz};
 use super::timeline::Timeline;
+use crate::stream::roles::{is_in, words};
 use crate::track::Role;
 
 /// A row without samples that comes sooner than this after the last, in periods, is an event.
@@ -72,7 +73,11 @@ pub fn frame_rows(columns: &[Column], clock_column: usize, period: f64) -> Vec<b
 /// For the `columns` of one track, which begin at `first` in a row. Also returns a warning of uneven steps.
 pub fn timeline(columns: &[Column], first: usize, rate: &Rate) -> (Timeline, Option<String>) {
     let named = columns.iter().enumerate().filter(|(_, column)| column.channel.role == Role::Counter);
-    let counters = named.filter_map(|(index, column)| Counter::fit(first + index, &column.values, rate.hz));
+    let counters = named.filter_map(|(index, column)| {
+        let mut counter = Counter::fit(first + index, &column.values, rate.hz)?;
+        counter.restarts = rate.timing.is_none() && columns.iter().any(|trial| numbers_cycles(trial, column));
+        Some(counter)
+    });
     let mut counters: Vec<Counter> = counters.take(MAX_COUNTERS).collect();
     let Some(timing) = &rate.timing else {
         return (Timeline::new(None, counters, rate.hz, columns.len()), None);
@@ -103,6 +108,13 @@ pub fn timeline(columns: &[Column], first: usize, rate: &Rate) -> (Timeline, Opt
         )
     });
     (timeline, warning)
+}
+
+/// Whether `trial` is named as a trial's number, and changes just where `counter` falls.
+fn numbers_cycles(trial: &Column, counter: &Column) -> bool {
+    let mut steps = trial.values.windows(2).zip(counter.values.windows(2));
+    words(&trial.channel.name).iter().any(|word| is_in("trial epoch sweep", word))
+        && steps.all(|(trial, count)| (trial[1] != trial[0]) == (count[1] < count[0]))
 }
 
 /// Whether `values` are smoother against `times` than against even steps, which they are not if the stamps only

@@ -16,8 +16,9 @@ pub fn number(cell: &[u8], decimal_mark: u8) -> Option<f64> {
 /// Whether a cell is a mark that a recorder writes for a sample it does not have, such as `!`, `.` or `ovf`.
 pub fn is_placeholder(cell: &[u8]) -> bool {
     let is_mark = cell.len() <= 3 && cell != b"---" && cell.iter().all(|byte| b"!.?-*".contains(byte));
-    let is_printed_nan =
-        [&b"ovf"[..], b"-nan(ind)", b"1.#QNAN", b"-1.#IND"].iter().any(|text| cell.starts_with(text));
+    let is_printed_nan = [&b"ovf"[..], b"-nan(ind)", b"1.#QNAN", b"-1.#IND", "∞".as_bytes(), "-∞".as_bytes()]
+        .iter()
+        .any(|text| cell.starts_with(text));
     !cell.is_empty() && (is_mark || is_printed_nan || is_spreadsheet_error(cell) && cell != b"#N/A")
 }
 
@@ -56,6 +57,19 @@ pub fn number_with_either_mark(cell: &[u8], decimal_mark: u8) -> Option<f64> {
 /// Whether a cell holds a finite number, with either decimal mark, or a time of day.
 pub fn is_datum(cell: &[u8]) -> bool {
     b".,".iter().any(|&mark| number(cell, mark).is_some_and(f64::is_finite)) || time_of_day(cell).is_some()
+}
+
+/// Whether a cell is text, and could not be a sample.
+pub fn is_word(cell: &[u8]) -> bool {
+    number(cell, b'.').is_none() && !has_digits_of_a_sample(cell)
+}
+
+/// Whether text could be a garbled sample: it starts like a number, or holds one with a fraction.
+fn has_digits_of_a_sample(cell: &[u8]) -> bool {
+    let has_fraction = |word: &[u8]| word.iter().any(|byte| b".,".contains(byte)) && is_datum(word);
+    let mut words = cell.split(|&byte| byte == b' ');
+    let first = cell.iter().find(|byte| !b"+-.(".contains(byte));
+    first.is_some_and(u8::is_ascii_digit) || words.clone().count() <= 2 && words.any(has_fraction)
 }
 
 /// Whether a cell is a number, a space and a unit, like `0.5 ms`.

@@ -112,10 +112,10 @@ impl TableConverter {
 
 impl Sink for TableConverter {
     fn write(&mut self, block: &Block) -> Result<()> {
-        let Some((section, is_header)) = section_of(&block.extras) else { return Ok(()) };
+        let Some((section, _)) = section_of(&block.extras) else { return Ok(()) };
         let Some(schema) = self.layout.sections[section].schema else { return Ok(()) };
         self.text.clear();
-        if is_header {
+        if block.after_break {
             // Time that starts again marks the break.
             self.frames.fill(0);
         }
