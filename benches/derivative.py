@@ -79,7 +79,7 @@ def main() -> None:
     warnings.simplefilter("ignore")
     print(f"| RMS error | {' | '.join(SIGNALS)} | CPU seconds |\n|---|{'--:|' * (len(SIGNALS) + 1)}")
     compare("latticed --offline", lambda samples: latticed(samples, "--offline"))
-    for name in ["butterdiff", "savgoldiff", "splinediff"]:
+    for name in ["butterdiff", "splinediff"]:
         compare(f"PyNumDiff {name}", optimised(name))
     if "--suggest" in sys.argv:
         compare("PyNumDiff suggest_method", suggested)

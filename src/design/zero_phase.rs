@@ -6,7 +6,7 @@ use super::analog::{Warped, pole_radius};
 use super::butterworth::{self, Pass};
 use super::notch::{self, Request};
 use super::{DesignError, LinearDesign};
-use crate::dsp::offline::{Ends, ZeroPhase};
+use crate::dsp::offline::{EndRule, ZeroPhase};
 
 /// A filter with the warnings of its design.
 pub type ZeroPhaseDesign = (ZeroPhase, Vec<String>);
@@ -18,7 +18,7 @@ pub fn notch(request: &Request) -> Result<ZeroPhaseDesign, DesignError> {
         // A radius that suits one pass may be too small for two: take the least that can be had.
         halved.mean_pole_radius.take().map_or(Err(error), |_| notch::design(&halved))
     })?;
-    Ok((both_ways(&[&design], vec![1.0], Ends::FromInside), design.warnings))
+    Ok((both_ways(&[&design], vec![1.0], EndRule::FromInside), design.warnings))
 }
 
 /// The cutoff of each pass is moved outwards, so that the two together lose 3 dB at `cutoff_hz`.
@@ -37,11 +37,11 @@ pub fn butterworth(
 }
 
 /// The level at an end is fitted over a radian of the band's edge: less would leave noise in it, more a bias.
-pub(super) fn reflected_for(edge_radians: f64) -> Ends {
-    Ends::Reflected { fitted_frames: edge_radians.recip().ceil() as usize }
+pub(super) fn reflected_for(edge_radians: f64) -> EndRule {
+    EndRule::Reflected { fitted_frames: edge_radians.recip().ceil() as usize }
 }
 
-pub(super) fn both_ways(designs: &[&LinearDesign], taps: Vec<f64>, ends: Ends) -> ZeroPhase {
+pub(super) fn both_ways(designs: &[&LinearDesign], taps: Vec<f64>, ends: EndRule) -> ZeroPhase {
     let rows = designs.iter().flat_map(|design| &design.sos);
     let radius = rows.map(|&[.., a1, a2]| pole_radius(a1 / (1.0 + a2), a2)).fold(0.0, f64::max);
     ZeroPhase {

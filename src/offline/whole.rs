@@ -5,7 +5,7 @@ use std::io;
 
 use super::scratch::{Scratch, ScratchFolder};
 use super::summary::{Step, Summary};
-use crate::dsp::offline::{Layout, OfflinePipeline, OfflineStage};
+use crate::dsp::offline::{OfflinePipeline, OfflineStage, StoreLayout};
 use crate::failure::Result;
 use crate::plan::Routed;
 use crate::stream::{Block, Extras, Gap, Sink, Source};
@@ -30,7 +30,7 @@ pub fn run_offline(
     let total_cost = 2.0 * transfer_cost + costs.iter().sum::<f64>();
     let progress = |cost: f64| Step { before: &[], after: &[], progress: Some(cost / total_cost) };
 
-    let mut spool = Spool::new(routed, folder, source.has_uneven_time(), shows_input);
+    let mut spool = BlockSpool::new(routed, folder, source.has_uneven_time(), shows_input);
     let (mut summary, mut block, mut blocks) = (Summary::new(routed), Block::default(), 0);
     while source.read(&mut block)? {
         summary.count_input(block.after_break, &block.tracks);
@@ -78,7 +78,7 @@ fn stage_cost(track: &Routed<OfflinePipeline>) -> f64 {
 }
 
 /// The blocks of a source, to be taken in the order in which they were put.
-struct Spool {
+struct BlockSpool {
     tracks: Vec<SpooledTrack>,
     /// All of each block but its frames, and those as well if `keeps_input`.
     rest: Scratch,
@@ -89,12 +89,12 @@ struct Spool {
 /// Frames with room for the appended channels and the time.
 struct SpooledTrack {
     frames: Scratch,
-    layout: Layout,
+    layout: StoreLayout,
     inputs: usize,
     outputs: usize,
 }
 
-impl Spool {
+impl BlockSpool {
     /// Only the first track can have timestamps.
     fn new(
         routed: &[Routed<OfflinePipeline>],
@@ -105,7 +105,7 @@ impl Spool {
         let track = |(index, routed): (usize, &Routed<OfflinePipeline>)| {
             let OfflinePipeline { inputs, outputs, .. } = routed.pipeline;
             let time_column = (is_uneven && index == 0).then_some(outputs);
-            let layout = Layout {
+            let layout = StoreLayout {
                 width: outputs + usize::from(time_column.is_some()),
                 time_column,
                 segment_ends: vec![0],
@@ -169,7 +169,7 @@ impl SpooledTrack {
         after_break: bool,
         widened: &mut Vec<f64>,
     ) -> io::Result<()> {
-        let Layout { width, time_column, segment_ends } = &mut self.layout;
+        let StoreLayout { width, time_column, segment_ends } = &mut self.layout;
         let (length, start) = (frames.len() / self.inputs, segment_ends.pop().unwrap_or(0));
         segment_ends.extend(after_break.then_some(start).into_iter().chain([start + length]));
         if *width == self.inputs {

@@ -16,7 +16,7 @@ const _: () = assert!(LIVE_MODELS.is_multiple_of(MAX_LANES));
 /// Positions are counted from the latest sample, so an offset costs no precision.
 #[derive(Clone, Copy, Debug)]
 #[repr(align(64))]
-pub struct Bank {
+pub struct ModelBank {
     mean: [Lanes; STATES],
     /// The upper triangle.
     covariance: [[Lanes; STATES]; STATES],
@@ -46,7 +46,7 @@ macro_rules! for_each_vector {
     };
 }
 
-impl Bank {
+impl ModelBank {
     pub fn new() -> Self {
         let (zeros, even) = ([[0.0; LIVE_MODELS]; STATES], [(LIVE_MODELS as f64).recip(); LIVE_MODELS]);
         Self {

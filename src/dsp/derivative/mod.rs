@@ -23,7 +23,9 @@
 //!   a multiple of its leverage. That chooses better than the likelihood where the motion is smoother than the model.
 //!
 //! An encoder's error is not white: while it is slow, its staircase looks like motion. So residuals within half a
-//! step cost a model nothing there. Every tuning value is in [`tuning`].
+//! step cost a model nothing there, and live each repeated sample counts for less. A sample far from its prediction
+//! is left out, unless those after it stay away too; offline, [`screening`] asks that of both directions. Every
+//! tuning value is in [`tuning`].
 
 // The loops index several matrices at once, as the equations do.
 #![allow(clippy::needless_range_loop)]

@@ -121,7 +121,9 @@ impl Stair {
     /// The residual that costs a model nothing.
     #[inline(always)]
     pub fn dead_zone(self) -> f64 {
-        TUNING.dead_zone_steps * self.height.abs() * (1.0 - self.length.recip()).powi(4)
+        TUNING.dead_zone_steps
+            * self.height.abs()
+            * (1.0 - self.length.recip()).powi(TUNING.dead_zone_run_samples)
     }
 
     /// A sample's variance in units of the noise's: the samples of a run share their error, so each tells less.

@@ -101,7 +101,7 @@ impl Smoother {
             fits.resize(stretch.len());
             for first in (0..OFFLINE_MODELS).step_by(Vector::<S>::LANES) {
                 let bandwidth = Vector::load(simd, &self.bandwidths[first..]);
-                let mut pass = Pass { simd, bandwidth, first, observations: stretch, fits, trail };
+                let mut pass = SmootherPass { simd, bandwidth, first, observations: stretch, fits, trail };
                 match (family_of(first), self.nth) {
                     (0, 1) => pass.run::<LOW, 1>(),
                     (1, 1) => pass.run::<MIDDLE, 1>(),
@@ -125,7 +125,7 @@ fn family_of(model: usize) -> usize {
 }
 
 /// One vector of models on one stretch of at least two observations.
-struct Pass<'a, S: Simd> {
+struct SmootherPass<'a, S: Simd> {
     simd: S,
     bandwidth: Vector<S>,
     /// The number of the vector's first model.
@@ -135,7 +135,7 @@ struct Pass<'a, S: Simd> {
     trail: &'a mut Vec<f64>,
 }
 
-impl<S: Simd> Pass<'_, S> {
+impl<S: Simd> SmootherPass<'_, S> {
     #[inline(always)]
     fn run<const D: usize, const NTH: usize>(&mut self) {
         let length = self.observations.len() * (2 * D + 3) * Vector::<S>::LANES;

@@ -1,6 +1,6 @@
-//! The live estimator: what each sample means for a channel's [`Bank`], be it a gap, an outlier or a start.
+//! The live estimator: what each sample means for a channel's [`ModelBank`], be it a gap, an outlier or a start.
 
-use super::bank::Bank;
+use super::bank::ModelBank;
 use super::dynamics::Dynamics;
 use super::estimate::{Estimate, EstimateSums};
 use super::noise::{NoiseLevel, Stair};
@@ -25,7 +25,7 @@ pub struct Differentiator {
 /// One channel.
 #[derive(Clone, Copy, Debug)]
 pub struct Tracker {
-    bank: Bank,
+    bank: ModelBank,
     pub noise: NoiseLevel,
     assumed_noise_rms: f64,
     /// The latest sample that was taken in, and the time since.
@@ -38,6 +38,8 @@ pub struct Tracker {
     /// The samples left out since, each with its time from then.
     outliers: [(f64, f64); TUNING.most_outliers_in_a_row],
     outliers_in_a_row: usize,
+    /// The size of the latest innovation that passed for an outlier but was motion. It fades with time.
+    sudden_move: f64,
     /// The samples for which the value has stood, and the run and the change before that.
     run_length: f64,
     stair: Stair,
@@ -117,7 +119,7 @@ impl Differentiator {
 impl Tracker {
     pub fn new() -> Self {
         Self {
-            bank: Bank::new(),
+            bank: ModelBank::new(),
             noise: NoiseLevel::default(),
             assumed_noise_rms: 0.0,
             latest: None,
@@ -127,6 +129,7 @@ impl Tracker {
             innovation: 0.0,
             outliers: Default::default(),
             outliers_in_a_row: 0,
+            sudden_move: 0.0,
             run_length: 1.0,
             stair: Stair { height: 0.0, length: 1.0 },
         }
@@ -178,7 +181,8 @@ impl Tracker {
     #[inline(always)]
     fn has_strayed<S: Simd>(&self, simd: S, innovation: f64) -> bool {
         let explained = innovation / TUNING.outlier_deviations;
-        explained > self.innovation.max(self.assumed_noise_rms)
+        innovation > self.sudden_move
+            && explained > self.innovation.max(self.assumed_noise_rms)
             && explained
                 > self.assumed_noise_rms * self.bank.sample_variance(simd, self.assumed_noise_rms).sqrt()
     }
@@ -186,6 +190,11 @@ impl Tracker {
     /// Learns of the noise from `sample`, and returns the time since the last that was taken in.
     #[inline(always)]
     fn take_in(&mut self, sample: f64, change: f64, innovation: f64, has_strayed: bool) -> f64 {
+        self.sudden_move = if has_strayed {
+            innovation
+        } else {
+            self.sudden_move * (1.0 - TUNING.sudden_move_memory_samples.recip())
+        };
         let mut before = 0.0;
         // If the samples do not come back, those left out were no outliers.
         for &(outlier, time) in &self.outliers[..if has_strayed { self.outliers_in_a_row } else { 0 }] {

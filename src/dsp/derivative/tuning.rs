@@ -45,10 +45,14 @@ pub struct Tuning {
     pub outlier_deviations: f64,
     /// After so many outliers in a row, it is the motion that has changed.
     pub most_outliers_in_a_row: usize,
+    /// Moves up to that size then pass for about so many samples, so that each heartbeat or footfall is not late.
+    pub sudden_move_memory_samples: f64,
     /// The noise is taken as at least this part of the latest innovation, or no model of a clean signal would fit.
     pub least_noise_per_innovation: f64,
     /// A slow encoder's residuals are free within this part of its step.
     pub dead_zone_steps: f64,
+    /// The dead zone is a third open where runs of equal samples are this long.
+    pub dead_zone_run_samples: i32,
     /// Live, each repeat in a run of equal samples adds this part of the noise's variance.
     pub variance_per_repeat: f64,
     /// After a longer gap, in samples, the motion starts afresh.
@@ -93,9 +97,11 @@ pub const TUNING: Tuning = Tuning {
     noise_caution_samples: 30.0,
     outlier_deviations: 6.0,
     most_outliers_in_a_row: 2,
+    sudden_move_memory_samples: 200.0,
     least_noise_per_innovation: 0.03,
-    dead_zone_steps: 0.42,
-    variance_per_repeat: 0.03,
+    dead_zone_steps: 0.45,
+    dead_zone_run_samples: 9,
+    variance_per_repeat: 0.017,
     longest_gap_samples: 32.0,
     live_start_variance: 100.0,
     offline_end_variance: 4.0,

@@ -8,8 +8,8 @@ mod zero_phase;
 
 use std::io;
 
-pub use recording::{Layout, Recording, Store};
-pub use zero_phase::{Ends, ZeroPhase};
+pub use recording::{Recording, Store, StoreLayout};
+pub use zero_phase::{EndRule, ZeroPhase};
 
 use super::derivative::{Estimate, Smoother};
 use super::hum::Settings;
@@ -151,7 +151,7 @@ impl OfflinePipeline {
         for (from, to) in input.chunks_exact(self.inputs).zip(output.chunks_exact_mut(self.outputs)) {
             to[..self.inputs].copy_from_slice(from);
         }
-        let layout = Layout { width: self.outputs, time_column: None, segment_ends: vec![frames] };
+        let layout = StoreLayout { width: self.outputs, time_column: None, segment_ends: vec![frames] };
         // A slice cannot fail, so the only error is the interruption.
         self.process_store(&mut output, &layout, &mut keep_going).is_ok()
     }
@@ -160,7 +160,7 @@ impl OfflinePipeline {
     pub(crate) fn process_store(
         &mut self,
         store: &mut dyn Store,
-        layout: &Layout,
+        layout: &StoreLayout,
         keep_going: &mut dyn FnMut(f64) -> bool,
     ) -> io::Result<()> {
         self.findings = Findings::default();

@@ -27,7 +27,7 @@ impl Store for &mut [f64] {
 
 /// How the samples of a store form a recording.
 #[derive(Clone, Debug)]
-pub struct Layout {
+pub struct StoreLayout {
     /// The samples in a frame.
     pub width: usize,
     /// Where a frame holds its time in seconds, if time is uneven.
@@ -38,7 +38,7 @@ pub struct Layout {
 
 /// The channels of one stage, which it filters in place.
 pub struct Recording<'a> {
-    frames: Frames<'a>,
+    frames: SharedFrames<'a>,
     progress: Progress<'a>,
 }
 
@@ -48,15 +48,15 @@ pub struct Progress<'a>(&'a mut dyn FnMut(f64) -> bool);
 /// The frames between two breaks, numbered from 0. Any thread may read and write them.
 #[derive(Clone, Copy)]
 pub struct Segment<'r, 'a> {
-    frames: &'r Frames<'a>,
+    frames: &'r SharedFrames<'a>,
     start: usize,
     len: usize,
 }
 
-struct Frames<'a> {
+struct SharedFrames<'a> {
     /// With a buffer for whole frames.
     store: Mutex<(&'a mut dyn Store, Vec<f64>)>,
-    layout: &'a Layout,
+    layout: &'a StoreLayout,
     columns: &'a [usize],
 }
 
@@ -64,12 +64,12 @@ impl<'a> Recording<'a> {
     /// Shows the columns `writes`, after copying `reads` to them if they differ.
     pub(super) fn new(
         store: &'a mut dyn Store,
-        layout: &'a Layout,
+        layout: &'a StoreLayout,
         reads: &[usize],
         writes: &'a [usize],
         keep_going: &'a mut dyn FnMut(f64) -> bool,
     ) -> io::Result<Self> {
-        let frames = Frames { store: Mutex::new((store, Vec::new())), layout, columns: writes };
+        let frames = SharedFrames { store: Mutex::new((store, Vec::new())), layout, columns: writes };
         let mut recording = Self { frames, progress: Progress(keep_going) };
         recording.progress.report(0.0)?;
         if reads != writes {

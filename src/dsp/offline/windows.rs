@@ -60,7 +60,7 @@ pub fn filter_channels<F: ChannelFilter>(
 ) -> io::Result<Vec<F::Findings>> {
     let (channels, samples_in_all) = (recording.channels(), recording.channels() * recording.frames());
     let margin = filter.margin_frames();
-    let mut pass = Pass {
+    let mut pass = WindowedFilter {
         filter,
         wrap,
         margin,
@@ -73,7 +73,7 @@ pub fn filter_channels<F: ChannelFilter>(
     for segment in segments {
         let group_size = (GROUP_SAMPLES / segment.len().min(pass.window_frames + 2 * margin)).max(1);
         for first in (0..channels).step_by(group_size) {
-            let mut group = Group::new(segment, first..channels.min(first + group_size));
+            let mut group = ChannelGroup::new(segment, first..channels.min(first + group_size));
             // Enough windows at once to keep every core busy.
             let batch_frames = pass.window_frames * (2 * parallel::cores()).div_ceil(group.channels.len());
             for start in (0..segment.len()).step_by(batch_frames) {
@@ -87,7 +87,7 @@ pub fn filter_channels<F: ChannelFilter>(
     Ok(pass.findings)
 }
 
-struct Pass<'f, F: ChannelFilter> {
+struct WindowedFilter<'f, F: ChannelFilter> {
     filter: &'f F,
     wrap: Option<f64>,
     margin: usize,
@@ -97,7 +97,7 @@ struct Pass<'f, F: ChannelFilter> {
 }
 
 /// Some channels of a segment, on their way through it.
-struct Group<'r, 'a> {
+struct ChannelGroup<'r, 'a> {
     segment: Segment<'r, 'a>,
     channels: Range<usize>,
     /// The frames that `inputs` holds. The earliest of them have been overwritten in the segment.
@@ -107,8 +107,8 @@ struct Group<'r, 'a> {
     fading: Vec<Vec<f64>>,
 }
 
-impl<F: ChannelFilter> Pass<'_, F> {
-    fn filter_batch(&mut self, group: &mut Group, batch: Range<usize>) -> io::Result<()> {
+impl<F: ChannelFilter> WindowedFilter<'_, F> {
+    fn filter_batch(&mut self, group: &mut ChannelGroup, batch: Range<usize>) -> io::Result<()> {
         let Self { filter, wrap, margin, window_frames, .. } = *self;
         let length = group.segment.len();
         let with_margins =
@@ -146,7 +146,7 @@ impl<F: ChannelFilter> Pass<'_, F> {
     }
 }
 
-impl<'r, 'a> Group<'r, 'a> {
+impl<'r, 'a> ChannelGroup<'r, 'a> {
     fn new(segment: Segment<'r, 'a>, channels: Range<usize>) -> Self {
         let empty = vec![Vec::new(); channels.len()];
         Self { segment, channels, held: 0..0, inputs: empty.clone(), fading: empty }

@@ -22,12 +22,12 @@ pub struct ZeroPhase {
     pub time_constant_frames: f64,
     /// Then this FIR filter, of an odd length and centred, with the weight of the earliest sample first.
     pub taps: Vec<f64>,
-    pub ends: Ends,
+    pub ends: EndRule,
 }
 
 /// What stands in for the signal beyond an end.
 #[derive(Clone, Copy, Debug)]
-pub enum Ends {
+pub enum EndRule {
     /// Its point reflection, which keeps the level and the slope. The level is that of a line fitted to so many
     /// frames, since the last sample alone is noisy.
     Reflected { fitted_frames: usize },
@@ -59,10 +59,10 @@ impl ChannelFilter for ZeroPhase {
         let longest_bridged = self.time_constant_frames as usize + self.taps.len() / 2 + 1;
         for stretch in stretches(samples, longest_bridged) {
             match self.ends {
-                Ends::Reflected { fitted_frames } => {
+                EndRule::Reflected { fitted_frames } => {
                     self.filter_reflected(filter, &mut samples[stretch], fitted_frames)
                 }
-                Ends::FromInside => self.filter_from_inside(filter, &mut samples[stretch]),
+                EndRule::FromInside => self.filter_from_inside(filter, &mut samples[stretch]),
             }
         }
         NoFindings
