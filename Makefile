@@ -3,7 +3,7 @@
 VENV := target/venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
-.PHONY: demo build test test-vm lint bench deb
+.PHONY: demo build plugin test test-bindings test-vm lint bench deb
 
 demo: build
 	cargo run --release --locked --quiet -- demo
@@ -12,30 +12,43 @@ build:
 	scripts/install-packages build
 	cargo build --release --locked
 
+plugin:
+	cargo build --release --locked --package latticed-lv2
+	scripts/build-plugin target/release/liblatticed_lv2.so target
+
 test: packages-test $(VENV)/ready
 	cargo test --locked --no-fail-fast
+	$(MAKE) test-bindings
+
+# Named together, the bindings share one build of the library, which pip then uses too.
+test-bindings: export PYO3_BUILD_EXTENSION_MODULE = 1
+test-bindings: packages-test $(VENV)/ready
+	cargo build --locked --package latticed-lv2 --package latticed-python
+	cargo test --locked --package latticed-lv2 --package latticed-python
+	scripts/build-plugin target/debug/liblatticed_lv2.so target/debug/lv2
+	MATURIN_PEP517_ARGS='--profile dev' pip install --quiet --no-build-isolation .
+	LATTICED=$(CURDIR)/target/debug/latticed LV2_PATH=$(CURDIR)/target/debug/lv2 pytest --quiet bindings
 
 test-vm: deb packages-vm target/vm/system.cpio
 	python3 -B tests/vm/run.py target/vm "$$(ls -t target/latticed_*.deb | head -n 1)"
 
 lint: packages-lint $(VENV)/ready
-	cargo fmt --check
-	cargo check --locked --no-default-features
-	cargo clippy --locked --all-targets --all-features -- -D warnings
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets --all-features -- -D warnings
 	cargo clippy --locked --no-default-features -- -D warnings
 	cargo clippy --locked --no-default-features --features cli -- -D warnings
 	RUSTDOCFLAGS='-D warnings' cargo doc --locked --no-default-features --no-deps
 	ruff check .
-	mypy --strict --ignore-missing-imports benches
+	mypy --strict --ignore-missing-imports benches bindings/python/latticed
 
 bench: packages-test $(VENV)/ready
 	cargo bench --locked --bench '*'
 	benches/derivative.py
 	benches/lsl_delay.py
 
-deb: build
+deb: build plugin
 	scripts/install-packages deb
-	scripts/build-deb
+	scripts/build-deb target/release/latticed target target/release/liblatticed_lv2.so
 
 target/vm/system.cpio: tests/vm/prepare | packages-vm
 	$(if $(filter 0,$(shell id -u)),,sudo) tests/vm/prepare target/vm

@@ -45,17 +45,13 @@
 //! # Ok::<(), latticed::SpecError>(())
 //! ```
 
-// Reports, status and stream metadata have no caller without the binary.
-#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
-
+mod analysis;
 mod design;
 mod dsp;
 mod plan;
 mod spec;
 mod track;
 
-#[cfg(feature = "cli")]
-mod analysis;
 #[cfg(feature = "cli")]
 mod cli;
 #[cfg(feature = "cli")]
@@ -73,6 +69,7 @@ mod report;
 #[cfg(feature = "cli")]
 mod stream;
 
+pub use analysis::{Analysis, Analyzer, SpectralLine};
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::run_command_line;

@@ -38,9 +38,12 @@ pub struct Channel {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
     Signal,
+    #[cfg(feature = "cli")]
     Time,
+    #[cfg(feature = "cli")]
     Counter,
     /// Markers, triggers and digital inputs.
+    #[cfg(feature = "cli")]
     Marker,
     /// Not numbers, such as annotations or the time of day. No stage may select it.
     Text,
@@ -65,6 +68,7 @@ impl Track {
     }
 
     /// Whether a stream that has published the names, units and delays of `self` can carry `other`.
+    #[cfg(feature = "cli")]
     pub fn is_described_like(&self, other: &Self) -> bool {
         let is_alike = |(ours, theirs): (&Channel, &Channel)| {
             let delay_change = (ours.history.delay_samples - theirs.history.delay_samples).abs();

@@ -60,6 +60,7 @@ pub struct ChannelFindings {
     #[serde(skip)]
     pub after: Option<View>,
     #[serde(skip)]
+    #[cfg(feature = "cli")]
     pub rescaled: bool,
 }
 
@@ -67,6 +68,7 @@ pub struct ChannelFindings {
 #[derive(Debug)]
 pub struct View {
     pub spectrum: Spectrum,
+    #[cfg(feature = "cli")]
     pub stretch: Vec<f64>,
 }
 
@@ -80,11 +82,13 @@ impl ChannelFindings {
             heights_after_db: Vec::new(),
             before,
             after,
+            #[cfg(feature = "cli")]
             rescaled: channel.history.rescaled,
         }
     }
 
     /// The height of its highest harmonic.
+    #[cfg(feature = "cli")]
     pub fn worst_db(&self) -> Option<f64> {
         self.heights_db.iter().flatten().copied().reduce(f64::max)
     }

@@ -99,6 +99,7 @@ impl Welch {
 
 impl Spectrum {
     /// The spectrum of one channel that is already in memory.
+    #[cfg(feature = "cli")]
     pub fn of(samples: impl IntoIterator<Item = f64>, rate_hz: f64, segment_frames: usize) -> Self {
         let mut welch = Welch::new(rate_hz, 1, segment_frames, rate_hz);
         welch.push(0, samples);

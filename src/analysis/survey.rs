@@ -58,6 +58,7 @@ impl Survey {
     }
 
     /// Looks at a track on both sides of a pipeline.
+    #[cfg(feature = "cli")]
     pub fn across(input: &Track, output: &Track) -> Self {
         let mut track = input.clone();
         track
@@ -163,6 +164,15 @@ impl Side {
     fn finish(self) -> (Vec<View>, f64) {
         let (spectra, resolution_hz) = self.welch.finish();
         let views = spectra.into_iter().zip(self.stretches);
-        (views.map(|(spectrum, stretch)| View { spectrum, stretch: stretch.into() }).collect(), resolution_hz)
+        (
+            views
+                .map(|(spectrum, _stretch)| View {
+                    spectrum,
+                    #[cfg(feature = "cli")]
+                    stretch: _stretch.into(),
+                })
+                .collect(),
+            resolution_hz,
+        )
     }
 }

@@ -274,6 +274,19 @@ impl Pipeline {
         self.cancellers().find_map(|(canceller, _)| canceller.mains_hz())
     }
 
+    /// Whether every `hum` stage has been locked at some time, even before a reset.
+    ///
+    /// ```
+    /// # use latticed::{Design, Spec, stage::*};
+    /// let mut pipeline = Design::new(&Spec::default().with(Hum::new())?, 1000.0)?.pipeline(1)?;
+    /// pipeline.process_interleaved(&mut [0.0; 1000]);
+    /// assert!(!pipeline.has_locked());
+    /// # Ok::<(), latticed::SpecError>(())
+    /// ```
+    pub fn has_locked(&self) -> bool {
+        self.cancellers().all(|(canceller, _)| canceller.has_locked())
+    }
+
     /// The RMS of the hum now being removed from the channel at `index` in a frame, in the input's units. `None`
     /// if no `hum` stage has that channel.
     ///

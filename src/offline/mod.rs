@@ -6,7 +6,7 @@ mod summary;
 mod whole;
 mod wraps;
 
-use crate::dsp::{Pipeline, Processor};
+use crate::dsp::Pipeline;
 use crate::failure::Result;
 use crate::plan::Routed;
 use crate::stream::{Block, Sink, Source, Transfer};
@@ -55,7 +55,7 @@ fn run_into(
         observe(Step { before, after, progress: source.progress() });
         delivery.write(before, &transfer.block)?;
     }
-    summary.never_locked = (0..routed.len()).filter(|&index| !all_locked(&routed[index])).collect();
+    summary.never_locked = (0..routed.len()).filter(|&index| !routed[index].pipeline.has_locked()).collect();
     routed.iter().for_each(|track| summary.add_estimates(&track.output, track.pipeline.estimates()));
     delivery.end_stretch(routed)?;
     summary.clipped = delivery.sink.clipped();
@@ -95,11 +95,4 @@ impl Delivery {
 fn process(pipeline: &mut Pipeline, input: &[f64], output: &mut Vec<f64>) {
     output.resize(input.len() / pipeline.input_channels() * pipeline.output_channels(), 0.0);
     pipeline.process(input, output);
-}
-
-fn all_locked(track: &Routed) -> bool {
-    track.pipeline.stages().iter().all(|stage| match &stage.processor {
-        Processor::Hum(canceller) => canceller.has_locked(),
-        _ => true,
-    })
 }

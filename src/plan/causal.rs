@@ -1,12 +1,12 @@
 //! Builds the pipeline that runs a design block by block.
 
-use super::routing::{Placed, Planned, Routable, Routed, check_width, route, route_for};
+use super::routing::{Placed, Planned, Routable, Routed, check_width, route};
 use super::{Design, DesignedStage, Filter};
 use crate::design::DesignError;
 use crate::dsp::derivative::Differentiator;
 use crate::dsp::hum::{Canceller, Settings};
 use crate::dsp::{LinearFilter, Pipeline, Processor, Stage, Unwrapper};
-use crate::spec::{Spec, SpecError, StageKind};
+use crate::spec::{SpecError, StageKind};
 use crate::track::Track;
 
 impl Design {
@@ -37,8 +37,9 @@ impl Design {
 }
 
 /// Designs and routes for a source of several tracks.
-pub fn route_tracks(spec: &Spec, inputs: &[Track]) -> Result<Vec<Routed>, SpecError> {
-    route_for(spec, inputs)
+#[cfg(feature = "cli")]
+pub fn route_tracks(spec: &crate::Spec, inputs: &[Track]) -> Result<Vec<Routed>, SpecError> {
+    super::route_for(spec, inputs)
 }
 
 impl From<DesignedStage> for Planned<Filter> {

@@ -6,6 +6,9 @@ mod routing;
 mod stages;
 mod switching;
 
+#[cfg(feature = "cli")]
 pub use causal::route_tracks;
+pub use routing::check_stream;
+#[cfg(feature = "cli")]
 pub use routing::{Routable, Routed, route_for};
 pub use stages::{Design, DesignedStage, Filter};

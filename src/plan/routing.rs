@@ -10,10 +10,14 @@ use crate::track::{Channel, MAX_CHANNELS, Role, Track};
 #[derive(Clone, Debug)]
 pub struct Routed<P = Pipeline> {
     pub pipeline: P,
+    #[cfg(feature = "cli")]
     pub input: Track,
+    #[cfg(feature = "cli")]
     pub output: Track,
+    #[cfg(feature = "cli")]
     pub warnings: Vec<String>,
     /// The indices of the input channels that are differentiated with no `wrap`.
+    #[cfg(feature = "cli")]
     pub differentiated: Vec<usize>,
 }
 
@@ -55,6 +59,17 @@ struct TrackPlan<F> {
     differentiated: Vec<usize>,
 }
 
+#[cfg(feature = "cli")]
+impl<F> TrackPlan<F> {
+    fn differentiated_without_wrap(&self, inputs: usize) -> Vec<usize> {
+        // What a stage has unwrapped, a later one differentiates again without need of `wrap`.
+        let unwrapped = |index: &usize| {
+            self.stages.iter().any(|stage| stage.wrap.is_some() && stage.writes.contains(index))
+        };
+        (0..inputs).filter(|index| self.differentiated.contains(index) && !unwrapped(index)).collect()
+    }
+}
+
 /// Designs and routes for a source of several tracks. A stage is designed only at the rates where it has channels.
 pub fn route_for<P: Routable>(spec: &Spec, inputs: &[Track]) -> Result<Vec<Routed<P>>, SpecError> {
     route(spec, inputs, |index, rate_hz| P::design(&spec.stages[index].kind, rate_hz))
@@ -65,7 +80,7 @@ pub(super) fn route<P: Routable>(
     inputs: &[Track],
     design: impl Fn(usize, f64) -> Result<Planned<P::Filter>, DesignError>,
 ) -> Result<Vec<Routed<P>>, SpecError> {
-    inputs.iter().try_for_each(|track| check_rate(track.rate_hz).and(check_width(track.channels.len())))?;
+    inputs.iter().try_for_each(|track| check_stream(track.rate_hz, track.channels.len()))?;
     let mut tracks = inputs.to_vec();
     let empty = |_| TrackPlan { stages: Vec::new(), warnings: Vec::new(), differentiated: Vec::new() };
     let mut plans: Vec<_> = inputs.iter().map(empty).collect();
@@ -109,18 +124,22 @@ pub(super) fn route<P: Routable>(
         add_stage().map_err(|error| spec.stage_error(index, error))?;
         tracks.iter().try_for_each(|track| check_width(track.channels.len()))?;
     }
-    let routed = inputs.iter().zip(tracks).zip(plans).map(|((input, output), plan)| {
-        let TrackPlan { stages, warnings, differentiated } = plan;
-        // What a stage has unwrapped, a later one differentiates again without need of `wrap`.
-        let unwrapped =
-            |index: &usize| stages.iter().any(|stage| stage.wrap.is_some() && stage.writes.contains(index));
-        let differentiated = (0..input.channels.len())
-            .filter(|index| differentiated.contains(index) && !unwrapped(index))
-            .collect();
-        let pipeline = P::assemble(input, output.channels.len(), stages, &warnings);
-        Routed { pipeline, input: input.clone(), output, warnings, differentiated }
+    let routed = inputs.iter().zip(tracks).zip(plans).map(|((input, output), plan)| Routed {
+        #[cfg(feature = "cli")]
+        differentiated: plan.differentiated_without_wrap(input.channels.len()),
+        pipeline: P::assemble(input, output.channels.len(), plan.stages, &plan.warnings),
+        #[cfg(feature = "cli")]
+        input: input.clone(),
+        #[cfg(feature = "cli")]
+        output,
+        #[cfg(feature = "cli")]
+        warnings: plan.warnings,
     });
     Ok(routed.collect())
+}
+
+pub fn check_stream(rate_hz: f64, channels: usize) -> Result<(), SpecError> {
+    check_rate(rate_hz).and(check_width(channels))
 }
 
 pub(super) fn check_width(channels: usize) -> Result<(), SpecError> {

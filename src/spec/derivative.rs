@@ -107,6 +107,7 @@ impl<'de> Deserialize<'de> for DerivativeMethod {
 impl DerivativeSpec {
     /// A `[[stage]]` for someone who gives only a passband. Noise is removed from twice that frequency up,
     /// or from nearer where the rate leaves no room, or not at all where it leaves next to none.
+    #[cfg(feature = "cli")]
     pub fn toml_for_passband(passband: Passband, rate_hz: f64) -> String {
         let Passband::Hz(passband_hz) = passband else {
             return "[[stage]]\nkind = \"derivative\"\npassband = \"auto\"\n".to_owned();
@@ -133,6 +134,7 @@ impl DerivativeSpec {
     }
 
     /// The same requirements under each method that applies, by name. The spec's own method keeps its keys.
+    #[cfg(feature = "cli")]
     pub fn alternatives(&self) -> Vec<(&'static str, Self)> {
         let plain = Self {
             order: None,

@@ -124,6 +124,7 @@ impl SpecError {
     }
 
     /// For a spec that was made from `flags`, whose lines the user has never seen.
+    #[cfg(feature = "cli")]
     pub(crate) fn of_flags(self, flags: &str) -> Self {
         Self::new(self.kind, format!("{flags}: {}", self.message))
     }

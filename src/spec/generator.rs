@@ -75,6 +75,7 @@ impl GeneratorSpec {
     }
 
     /// The default lies clear of the harmonics of both 50 and 60 Hz at the usual rates.
+    #[cfg(feature = "cli")]
     pub fn tone_hz(&self) -> f64 {
         self.tone.unwrap_or((0.085 * self.rate).min(1025.0))
     }

@@ -21,13 +21,16 @@ pub use butterworth::ButterworthSpec;
 pub use derivative::DerivativeSpec;
 #[cfg(feature = "audio")]
 pub use endpoints::MicrophoneSpec;
+#[cfg(feature = "cli")]
 pub use endpoints::{
-    DeviceSpec, Host, InputSpec, LslInputSpec, LslOutputSpec, OutputSpec, SerialSpec, StreamFormat,
-    StreamInputSpec,
+    DeviceSpec, Host, LslInputSpec, LslOutputSpec, SerialSpec, StreamFormat, StreamInputSpec,
 };
+pub use endpoints::{InputSpec, OutputSpec};
 pub use error::{ErrorKind, SpecError, unknown};
 pub use gain::GainSpec;
-pub use generator::{GeneratedSignal, GeneratorSpec};
+#[cfg(feature = "cli")]
+pub use generator::GeneratedSignal;
+pub use generator::GeneratorSpec;
 pub use hum::HumSpec;
 pub use notch::NotchSpec;
 #[cfg(feature = "cli")]
@@ -56,8 +59,10 @@ const VERSION: u32 = 1;
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct Spec {
+    #[cfg(feature = "cli")]
     pub(crate) input: InputSpec,
     /// Empty for the default device.
+    #[cfg(feature = "cli")]
     outputs: Vec<OutputSpec>,
     pub(crate) stages: Vec<StageSpec>,
     source: SourceText,
@@ -112,19 +117,25 @@ impl Spec {
         if let Some(extra) = stages.get(MAX_STAGES) {
             return Err(extra.error("kind", format!("{} stages: the limit is {MAX_STAGES}", stages.len())));
         }
+        // The library has no use for these, but refuses the same specs as the binary.
+        let _endpoints = (input.map(InputSpec::read).transpose()?, OutputSpec::read_all(outputs)?);
         Ok(Self {
-            input: input.map(InputSpec::read).transpose()?.unwrap_or_default(),
-            outputs: OutputSpec::read_all(outputs)?,
+            #[cfg(feature = "cli")]
+            input: _endpoints.0.unwrap_or_default(),
+            #[cfg(feature = "cli")]
+            outputs: _endpoints.1,
             stages: stages.into_iter().map(StageSpec::read).collect::<Result<_, _>>()?,
             source,
         })
     }
 
     /// At least one.
+    #[cfg(feature = "cli")]
     pub(crate) fn outputs(&self) -> Vec<OutputSpec> {
         if self.outputs.is_empty() { vec![OutputSpec::default()] } else { self.outputs.clone() }
     }
 
+    #[cfg(feature = "cli")]
     pub(crate) fn text(&self) -> &str {
         &self.source.text
     }

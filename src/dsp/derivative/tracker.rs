@@ -2,7 +2,9 @@
 
 use super::bank::ModelBank;
 use super::dynamics::Dynamics;
-use super::estimate::{Estimate, EstimateSums};
+#[cfg(feature = "cli")]
+use super::estimate::Estimate;
+use super::estimate::EstimateSums;
 use super::noise::{NoiseLevel, Stair};
 use super::tuning::TUNING;
 use crate::dsp::is_usable;
@@ -94,6 +96,7 @@ impl Differentiator {
     }
 
     /// What has been learnt of each channel.
+    #[cfg(feature = "cli")]
     pub fn estimates(&self) -> impl Iterator<Item = Estimate> {
         self.channels.iter().map(|(_, sums)| sums.estimate(self.rate_hz))
     }

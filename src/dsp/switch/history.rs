@@ -34,6 +34,7 @@ impl History {
         }
     }
 
+    #[cfg(feature = "cli")]
     pub fn width(&self) -> usize {
         self.width
     }
@@ -68,6 +69,7 @@ impl History {
     }
 
     /// Counts `frames` as past without keeping them. What is held begins after them.
+    #[cfg(feature = "cli")]
     pub fn pass_over(&self, frames: usize) {
         let end = self.recorded.load(Relaxed) + frames as u64;
         self.claimed.store(end, Relaxed);

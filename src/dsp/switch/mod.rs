@@ -123,6 +123,7 @@ impl Switch {
         self.current.pipeline()
     }
 
+    #[cfg(feature = "cli")]
     pub(crate) fn history(&self) -> &Arc<History> {
         &self.history
     }

@@ -96,6 +96,7 @@ impl DeviceSpec {
     }
 
     /// The number of channels that `channels` or `ports` states.
+    #[cfg(feature = "cli")]
     pub fn channel_count(&self) -> Option<usize> {
         self.channels.or(self.port_names().map(|names| names.len()))
     }

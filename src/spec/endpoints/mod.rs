@@ -7,13 +7,15 @@ mod microphone;
 mod serial;
 mod stream;
 
-use std::path::Path;
-
-pub use device::{DeviceSpec, Host};
+pub use device::DeviceSpec;
+#[cfg(feature = "cli")]
+pub use device::Host;
 pub use lsl::{LslInputSpec, LslOutputSpec};
 pub use microphone::MicrophoneSpec;
 pub use serial::SerialSpec;
-pub use stream::{StreamFormat, StreamInputSpec, StreamOutputSpec};
+#[cfg(feature = "cli")]
+pub use stream::StreamFormat;
+pub use stream::{StreamInputSpec, StreamOutputSpec};
 
 use super::table::Table;
 use super::{GeneratorSpec, SpecError};
@@ -63,7 +65,10 @@ impl InputSpec {
             _ => Self::Generator(table.finish(GeneratorSpec::validate)?),
         })
     }
+}
 
+#[cfg(feature = "cli")]
+impl InputSpec {
     /// The sample rate, where the spec states it.
     pub fn rate_hz(&self) -> Option<f64> {
         match self {
@@ -86,7 +91,7 @@ impl InputSpec {
     }
 
     /// The path of a pipe or file.
-    pub fn path(&self) -> Option<&Path> {
+    pub fn path(&self) -> Option<&std::path::Path> {
         if let Self::Pipe(stream) | Self::File(stream) = self { Some(stream.path()) } else { None }
     }
 
@@ -141,6 +146,14 @@ impl OutputSpec {
         })
     }
 
+    /// The keys of a pipe or file.
+    pub fn stream(&self) -> Option<&StreamOutputSpec> {
+        if let Self::Pipe(stream) | Self::File(stream) = self { Some(stream) } else { None }
+    }
+}
+
+#[cfg(feature = "cli")]
+impl OutputSpec {
     /// Whether `run` waits at its start for an output that is not there yet.
     pub fn waits(&self) -> bool {
         matches!(
@@ -157,11 +170,6 @@ impl OutputSpec {
     #[cfg(feature = "audio")]
     pub fn device(&self) -> Option<&DeviceSpec> {
         if let Self::Device(device) = self { Some(device) } else { None }
-    }
-
-    /// The keys of a pipe or file.
-    pub fn stream(&self) -> Option<&StreamOutputSpec> {
-        if let Self::Pipe(stream) | Self::File(stream) = self { Some(stream) } else { None }
     }
 
     /// The value of `kind`.

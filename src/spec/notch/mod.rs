@@ -95,6 +95,7 @@ impl NotchSpec {
     }
 
     /// The same stage by each method, but for those that need keys which it lacks.
+    #[cfg(feature = "cli")]
     pub fn alternatives(&self) -> Vec<(&'static str, Self)> {
         let applies =
             |method| method == self.method || !matches!(method, Method::C | Method::F | Method::FArea);
