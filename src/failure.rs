@@ -2,7 +2,7 @@
 
 use crate::spec::SpecError;
 
-/// The class of a failure. The values are exit codes: `sysexits.h`, and 2 for usage as clap has it.
+/// The class of a failure. The values are exit codes: `sysexits.h`, and 2 for usage as is customary.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cause {
     Usage = 2,

@@ -21,8 +21,8 @@ pub struct Design {
     #[arg(long, value_name = "HZ", value_parser = parse_rate_hz)]
     rate: Option<f64>,
     /// What to print
-    #[arg(long, value_enum, default_value_t = Format::Table, ignore_case = true)]
-    format: Format,
+    #[arg(long, value_enum, default_value_t = ExportFormat::Table, ignore_case = true)]
+    format: ExportFormat,
     /// Set every applicable method side by side, for notch and derivative stages
     #[arg(long)]
     compare: bool,
@@ -32,7 +32,7 @@ pub struct Design {
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Format {
+enum ExportFormat {
     /// Asked beside achieved
     Table,
     /// Sections as scipy takes them, lattice coefficients and figures
@@ -56,7 +56,7 @@ fn parse_picture(text: &str) -> std::result::Result<Picture, &'static str> {
 
 impl Design {
     pub fn run(self) -> Result<()> {
-        if self.compare && self.format == Format::C {
+        if self.compare && self.format == ExportFormat::C {
             return Err(Failure::usage(
                 "a C header holds one design: use --compare with --format table or json",
             ));
@@ -71,7 +71,7 @@ impl Design {
         }
         let design = plan::Design::new(&spec, rate_hz)?;
         log_warnings(&design);
-        if self.format != Format::Table
+        if self.format != ExportFormat::Table
             && design.stages.iter().any(|stage| matches!(stage.filter, Filter::Hum(_)))
         {
             tracing::warn!(
@@ -80,7 +80,7 @@ impl Design {
         }
         let tunes_itself =
             |stage: &plan::DesignedStage| matches!(stage.filter, Filter::SelfTuningDerivative { .. });
-        if self.format != Format::Table && design.stages.iter().any(tunes_itself) {
+        if self.format != ExportFormat::Table && design.stages.iter().any(tunes_itself) {
             tracing::warn!(
                 "`passband = \"auto\"` adapts, so it exports no sections: `latticed analyze --derivative` proposes a fixed stage"
             );
@@ -89,16 +89,16 @@ impl Design {
             picture.draw(&design)?;
         }
         super::print(&match self.format {
-            Format::Table => format!("At {rate_hz} Hz:\n{}", summary(&design)),
-            Format::Json => json::design(&design),
-            Format::C => c_header(&design),
+            ExportFormat::Table => format!("At {rate_hz} Hz:\n{}", summary(&design)),
+            ExportFormat::Json => json::design(&design),
+            ExportFormat::C => c_header(&design),
         })
     }
 
     fn compare(&self, spec: &Spec, rate_hz: f64) -> Result<()> {
         let comparison = Comparison::new(spec, rate_hz);
         super::print(&match self.format {
-            Format::Json => json::comparison(&comparison),
+            ExportFormat::Json => json::comparison(&comparison),
             _ => format!("At {rate_hz} Hz:\n{comparison}"),
         })?;
         comparison.check()?;

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::status::{ChannelStatus, Level, Load};
 use crate::dsp::derivative::Estimate;
-use crate::dsp::switch::History;
+use crate::dsp::switch::FrameHistory;
 use crate::live::AtomicF64;
 use crate::track::MAX_CHANNELS;
 
@@ -23,8 +23,8 @@ const WATCH_SECONDS: f64 = 1.0;
 
 pub struct Meters {
     pub rate_hz: f64,
-    pub input: Arc<History>,
-    pub output: History,
+    pub input: Arc<FrameHistory>,
+    pub output: FrameHistory,
     /// The frame up to which the output is kept.
     watched_until: AtomicU64,
     pub non_finite: AtomicU64,
@@ -42,11 +42,11 @@ pub struct Meters {
 }
 
 impl Meters {
-    pub fn new(rate_hz: f64, input: Arc<History>, outputs: usize, is_real_time: bool) -> Self {
+    pub fn new(rate_hz: f64, input: Arc<FrameHistory>, outputs: usize, is_real_time: bool) -> Self {
         let is_always_kept = !is_real_time || rate_hz * outputs as f64 <= ALWAYS_KEPT_SAMPLES_HZ;
         Self {
             rate_hz,
-            output: History::new(outputs, input.capacity_frames() / OUTPUT_PARTS),
+            output: FrameHistory::new(outputs, input.capacity_frames() / OUTPUT_PARTS),
             input,
             watched_until: AtomicU64::new(if is_always_kept { u64::MAX } else { 0 }),
             non_finite: AtomicU64::new(0),
@@ -171,7 +171,7 @@ impl LevelSums {
 }
 
 /// A frame that is overwritten meanwhile is replaced by a newer one of the same channels, which does a level no harm.
-fn levels(history: &History, frames: usize) -> Vec<Option<Level>> {
+fn levels(history: &FrameHistory, frames: usize) -> Vec<Option<Level>> {
     let mut meters = vec![LevelSums::default(); history.width()];
     for frame in history.latest(frames) {
         for (sample, meter) in history.read(frame..frame + 1).zip(&mut meters).filter(|(x, _)| x.is_finite())

@@ -8,12 +8,12 @@ use nalgebra::DMatrix;
 #[derive(Clone, Debug)]
 pub struct Constraints {
     unknowns: usize,
-    equalities: Vec<Row>,
-    upper_bounds: Vec<Row>,
+    equalities: Vec<ConstraintRow>,
+    upper_bounds: Vec<ConstraintRow>,
 }
 
 #[derive(Clone, Debug)]
-struct Row {
+struct ConstraintRow {
     coefficients: Vec<f64>,
     bound: f64,
 }
@@ -34,12 +34,12 @@ impl Constraints {
 
     /// `row · x = value`. Here and below, a short row is padded with zeros.
     pub fn equal(&mut self, row: impl IntoIterator<Item = f64>, value: f64) {
-        self.equalities.push(Row { coefficients: row.into_iter().collect(), bound: value });
+        self.equalities.push(ConstraintRow { coefficients: row.into_iter().collect(), bound: value });
     }
 
     /// `row · x <= bound`.
     pub fn at_most(&mut self, row: impl IntoIterator<Item = f64>, bound: f64) {
-        self.upper_bounds.push(Row { coefficients: row.into_iter().collect(), bound });
+        self.upper_bounds.push(ConstraintRow { coefficients: row.into_iter().collect(), bound });
     }
 
     /// `row · x >= bound`.
@@ -59,7 +59,7 @@ impl Constraints {
     }
 
     fn solve(&self, hessian: &CscMatrix, cost: &[f64]) -> Result<Vec<f64>, Unsolved> {
-        let rows: Vec<&Row> = self.equalities.iter().chain(&self.upper_bounds).collect();
+        let rows: Vec<&ConstraintRow> = self.equalities.iter().chain(&self.upper_bounds).collect();
         let matrix = sparse(rows.len(), self.unknowns, |row, column| {
             rows[row].coefficients.get(column).copied().unwrap_or(0.0)
         });

@@ -4,7 +4,7 @@ use std::f64::consts::{PI, SQRT_2};
 
 use super::analog::{Warped, pole_radius};
 use super::butterworth::{self, Pass};
-use super::notch::{self, Request};
+use super::notch::{self, NotchRequest};
 use super::{DesignError, LinearDesign};
 use crate::dsp::offline::{EndRule, ZeroPhase};
 
@@ -12,8 +12,8 @@ use crate::dsp::offline::{EndRule, ZeroPhase};
 pub type ZeroPhaseDesign = (ZeroPhase, Vec<String>);
 
 /// Each pass may lose half of `edge_db`.
-pub fn notch(request: &Request) -> Result<ZeroPhaseDesign, DesignError> {
-    let mut halved = Request { edge_db: request.edge_db / 2.0, ..request.clone() };
+pub fn notch(request: &NotchRequest) -> Result<ZeroPhaseDesign, DesignError> {
+    let mut halved = NotchRequest { edge_db: request.edge_db / 2.0, ..request.clone() };
     let design = notch::design(&halved).or_else(|error| {
         // A radius that suits one pass may be too small for two: take the least that can be had.
         halved.mean_pole_radius.take().map_or(Err(error), |_| notch::design(&halved))

@@ -21,6 +21,3 @@ pub use pipeline::{Pipeline, Processor, Stage};
 pub use sample::Sample;
 use stretches::{is_usable, stretches};
 pub use unwrap::Unwrapper;
-
-/// A pipeline takes frames in pieces of about this many samples, so that they stay in cache from stage to stage.
-const PIECE_SAMPLES: usize = 16_384;

@@ -3,9 +3,10 @@
 use super::derivative::Differentiator;
 use super::hum::Canceller;
 use super::in_place::InPlace;
+use super::linear::PIECE_SAMPLES;
 use super::sample::Sample;
 use super::simd::without_subnormals;
-use super::{LinearFilter, PIECE_SAMPLES, Unwrapper};
+use super::{LinearFilter, Unwrapper};
 
 /// A piece has no fewer frames than this, over which a kernel spreads the cost of loading its registers.
 const LEAST_PIECE_FRAMES: usize = 128;

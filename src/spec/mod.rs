@@ -8,6 +8,7 @@ mod error;
 mod gain;
 mod generator;
 mod hum;
+mod limits;
 mod notch;
 mod passband;
 mod raw_format;
@@ -38,17 +39,14 @@ pub use passband::Passband;
 pub use raw_format::RawFormat;
 #[cfg(feature = "cli")]
 pub use schema::json_schema;
-pub use stage::{ChannelRef, StageKind, StageSpec};
-pub use values::OneOrMany;
+pub use stage::{StageKind, StageSpec};
+pub use values::{ChannelRef, OneOrMany};
 
 use crate::design::DesignError;
 use error::SourceText;
-use table::Table;
-
-pub const MAX_SPEC_BYTES: usize = 1 << 20;
-const MAX_STAGES: usize = 64;
-/// The version of the format, which a spec may state as `version`.
-const VERSION: u32 = 1;
+pub use limits::MAX_SPEC_BYTES;
+use limits::{MAX_STAGES, VERSION};
+use table::TomlTable;
 
 /// What the filters must do, in Hz and dB: parsed from TOML, or built from the types of [`stage`](crate::stage).
 /// The default has no stages.
@@ -105,7 +103,7 @@ impl Spec {
         }
         let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
         let source = SourceText { name: name.to_owned(), text };
-        let mut root = Table::root(&source)?;
+        let mut root = TomlTable::root(&source)?;
         if let Some(version) = root.take::<u32>("version")?.filter(|&version| version != VERSION) {
             return Err(
                 root.error("version", format!("this latticed reads version {VERSION}, not {version}"))
@@ -144,7 +142,8 @@ impl Spec {
     pub(crate) fn stage_error(&self, index: usize, error: DesignError) -> SpecError {
         let is_about_channels = matches!(error.key, "channels" | "reference");
         let kind = if is_about_channels { ErrorKind::Stream } else { ErrorKind::Unachievable };
-        let stages = Table::root(&self.source).and_then(|mut root| root.tables("stage")).unwrap_or_default();
+        let stages =
+            TomlTable::root(&self.source).and_then(|mut root| root.tables("stage")).unwrap_or_default();
         match stages.get(index) {
             Some(table) => table.error(error.key, error.message).with_kind(kind),
             None => SpecError::new(kind, error.message),

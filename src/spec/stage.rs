@@ -1,9 +1,9 @@
 //! A `[[stage]]`: its kind, and the channels that it works on.
 
-use serde::Deserialize;
-
-use super::table::Table;
-use super::{ButterworthSpec, DerivativeSpec, GainSpec, HumSpec, NotchSpec, OneOrMany, SpecError};
+use super::table::TomlTable;
+use super::{
+    ButterworthSpec, ChannelRef, DerivativeSpec, GainSpec, HumSpec, NotchSpec, OneOrMany, SpecError,
+};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct StageSpec {
@@ -22,17 +22,8 @@ pub enum StageKind {
     Gain(GainSpec),
 }
 
-/// A channel, by its number from 1 or by its name in any letter case.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
-#[serde(untagged, expecting = "expected a channel's name, or its number from 1")]
-pub enum ChannelRef {
-    Number(std::num::NonZeroUsize),
-    Name(String),
-}
-
 impl StageSpec {
-    pub(super) fn read(mut table: Table) -> Result<Self, SpecError> {
+    pub(super) fn read(mut table: TomlTable) -> Result<Self, SpecError> {
         let kind = table.kind(&["hum", "notch", "derivative", "highpass", "lowpass", "gain"])?;
         let channels = table.take::<OneOrMany<ChannelRef>>("channels")?.map(OneOrMany::into_vec);
         if channels.as_ref().is_some_and(Vec::is_empty) {

@@ -11,7 +11,7 @@ use super::error::SourceText;
 use super::{SpecError, unknown};
 use crate::design::DesignError;
 
-pub struct Table<'a> {
+pub struct TomlTable<'a> {
     source: &'a SourceText,
     start: usize,
     entries: DeTable<'a>,
@@ -20,7 +20,7 @@ pub struct Table<'a> {
     asked_for: Vec<&'static str>,
 }
 
-impl<'a> Table<'a> {
+impl<'a> TomlTable<'a> {
     pub fn root(source: &'a SourceText) -> Result<Self, SpecError> {
         let root = DeTable::parse(&source.text).map_err(|error| source.syntax_error(&error))?;
         Ok(Self::new(source, 0, root.into_inner()))

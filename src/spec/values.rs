@@ -58,6 +58,15 @@ impl<'de, T: Deserialize<'de>> de::Visitor<'de> for OneOrManyVisitor<T> {
     }
 }
 
+/// A channel, by its number from 1 or by its name in any letter case.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[serde(untagged, expecting = "expected a channel's name, or its number from 1")]
+pub enum ChannelRef {
+    Number(std::num::NonZeroUsize),
+    Name(String),
+}
+
 /// Refuses a value that is given but is not above zero.
 pub fn positive(key: &'static str, value: impl Into<Option<f64>>) -> Result<(), DesignError> {
     match value.into() {

@@ -25,7 +25,7 @@ const SEARCH_POINTS: usize = 128;
 
 /// The paper's parameters. The search chooses those that are left out.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Parameters {
+pub struct AllpassParameters {
     pub order: Option<usize>,
     pub extrema: Option<usize>,
     pub gamma: Option<f64>,
@@ -33,8 +33,9 @@ pub struct Parameters {
 }
 
 /// The design with the least delay, if that is under `delay_to_beat` samples, or else the nearest miss.
-pub fn design(goal: &Goal, given: Parameters, delay_to_beat: f64) -> Option<Candidate> {
-    if let Parameters { order: Some(order), extrema: Some(extrema), gamma: Some(gamma), warp } = given {
+pub fn design(goal: &Goal, given: AllpassParameters, delay_to_beat: f64) -> Option<Candidate> {
+    if let AllpassParameters { order: Some(order), extrema: Some(extrema), gamma: Some(gamma), warp } = given
+    {
         return build(goal, AllpassShape { order, extrema, gamma }, warp.unwrap_or(Warp::NONE));
     }
     let passband = goal.bands.passband;
@@ -62,7 +63,7 @@ pub fn design(goal: &Goal, given: Parameters, delay_to_beat: f64) -> Option<Cand
     Some(if given.gamma.is_none() { found.with_exact_slope(goal) } else { found })
 }
 
-fn shapes(goal: &Goal, given: Parameters) -> Vec<AllpassShape> {
+fn shapes(goal: &Goal, given: AllpassParameters) -> Vec<AllpassShape> {
     let searched = SEARCHED_PEAKS.map(|peak| peak * goal.bands.passband);
     let gammas = given.gamma.as_ref().map_or(&searched[..], std::slice::from_ref);
     let mut shapes = Vec::new();

@@ -8,7 +8,7 @@
 //! Departures from the print:
 //! - B sums to zero unless the published form is asked for, which lets an offset through.
 //! - The integrals are taken by Simpson's rule, since a warped design has no closed form for them.
-//! - The paper has no limits to meet. Parameters that the spec leaves out are searched, in order of delay.
+//! - The paper has no limits to meet. LeastSquaresParameters that the spec leaves out are searched, in order of delay.
 
 use std::f64::consts::PI;
 
@@ -37,7 +37,7 @@ const SEARCHED_HALF_SAMPLES: u32 = 48;
 
 /// The paper's parameters. The search chooses those that are left out.
 #[derive(Clone, Copy, Debug)]
-pub struct Parameters {
+pub struct LeastSquaresParameters {
     pub order: Option<usize>,
     pub numerator_order: Option<usize>,
     /// For the whole stage.
@@ -47,7 +47,7 @@ pub struct Parameters {
     pub zero_at_dc: bool,
 }
 
-impl Default for Parameters {
+impl Default for LeastSquaresParameters {
     fn default() -> Self {
         Self {
             order: None,
@@ -60,7 +60,7 @@ impl Default for Parameters {
     }
 }
 
-impl Parameters {
+impl LeastSquaresParameters {
     fn is_pinned(&self) -> bool {
         self.order.and(self.numerator_order).and(self.delay_samples).is_some()
     }
@@ -68,7 +68,7 @@ impl Parameters {
 
 /// The fit weighs low frequencies least, so by itself it leaves its largest relative error on a ramp.
 #[derive(Clone, Copy, PartialEq)]
-enum Scale {
+enum GainScaling {
     ExactSlope,
     AsFitted,
 }
@@ -82,15 +82,20 @@ struct FitShape {
 }
 
 /// The design with the least delay, if that is under `delay_to_beat` samples, or else the nearest miss.
-pub fn design(goal: &Goal, given: Parameters, delay_to_beat: f64) -> Option<Candidate> {
+pub fn design(goal: &Goal, given: LeastSquaresParameters, delay_to_beat: f64) -> Option<Candidate> {
     let is_scalable = given.zero_at_dc && !given.is_pinned() && goal.bands.unity.is_none();
-    let exact = is_scalable.then(|| search(goal, given, delay_to_beat, Scale::ExactSlope)).flatten();
+    let exact = is_scalable.then(|| search(goal, given, delay_to_beat, GainScaling::ExactSlope)).flatten();
     exact
         .filter(|found| goal.is_met(&found.measured))
-        .or_else(|| search(goal, given, delay_to_beat, Scale::AsFitted))
+        .or_else(|| search(goal, given, delay_to_beat, GainScaling::AsFitted))
 }
 
-fn search(goal: &Goal, given: Parameters, delay_to_beat: f64, scale: Scale) -> Option<Candidate> {
+fn search(
+    goal: &Goal,
+    given: LeastSquaresParameters,
+    delay_to_beat: f64,
+    scale: GainScaling,
+) -> Option<Candidate> {
     let (passband, is_pinned) = (goal.bands.passband, given.is_pinned());
     let is_warped = !is_pinned && goal.bands.stopband.is_some();
     let warp = given.warp.unwrap_or(if is_warped { Warp::widening(passband) } else { Warp::NONE });
@@ -124,7 +129,7 @@ fn search(goal: &Goal, given: Parameters, delay_to_beat: f64, scale: Scale) -> O
             numerator.iter_mut().for_each(|coefficient| *coefficient *= PI / prototype_sample);
             let numerator = if given.zero_at_dc { deflate(&numerator, 1.0) } else { numerator };
             let mut prototype = Prototype { numerator, denominator, zero_at_dc: given.zero_at_dc, warp };
-            if scale == Scale::ExactSlope {
+            if scale == GainScaling::ExactSlope {
                 let gain = exact_slope_gain(|radians| prototype.response(radians), goal.bands);
                 prototype.numerator.iter_mut().for_each(|coefficient| *coefficient *= gain);
             }

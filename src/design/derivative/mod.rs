@@ -18,11 +18,11 @@ mod warp;
 
 use std::f64::consts::PI;
 
-pub use allpass::Parameters as AllpassParameters;
+pub use allpass::AllpassParameters;
 pub use centred::design as design_centred;
 pub use constrained::MAX_ORDER as MAX_CONSTRAINED_ORDER;
 pub use goal::Goal;
-pub use least_squares::Parameters as LeastSquaresParameters;
+pub use least_squares::LeastSquaresParameters;
 pub use measure::Bands;
 pub use warp::Warp;
 

@@ -1,7 +1,7 @@
 //! From strengths to the lattice sections that will run, and the check of those against the request.
 
 use super::problem::Problem;
-use super::{Method, Request, passband, poles};
+use super::{Method, NotchRequest, passband, poles};
 use crate::design::analog::{PolePair, Warped, decay_figures, pole_radius};
 use crate::design::{DesignError, Figure, Limit, LinearDesign, round_up};
 use crate::dsp::{Allpass, Network};
@@ -13,7 +13,7 @@ const GREATEST_DEPTH_DB: f64 = 300.0;
 /// A stable allpass has a falling phase, so `H` has no zeros but the `K` found here and one peak, of 1, between
 /// each two. Checking the notches and the edges therefore checks every frequency.
 pub fn realise(
-    request: &Request,
+    request: &NotchRequest,
     problem: &Problem,
     strengths: &[f64],
     mut warnings: Vec<String>,
@@ -87,8 +87,8 @@ fn biquad(notch: Warped, (k1, k2): (f64, f64), poles: PolePair) -> [f64; 6] {
 }
 
 /// The error names the precision as its cause where a band is narrow enough for that, and otherwise the method.
-pub fn failure(request: &Request, problem: &Problem, fault: &str) -> DesignError {
-    let Request { bands, rate_hz, edge_db, method, .. } = request;
+pub fn failure(request: &NotchRequest, problem: &Problem, fault: &str) -> DesignError {
+    let NotchRequest { bands, rate_hz, edge_db, method, .. } = request;
     // Rounding `k1` moves a notch by about `ε / sin ω` radians, and its depth is that beside its strength.
     let safe_width_hz = |notch: &Warped| {
         let strength = 2.0 * f64::EPSILON / notch.radians().sin() * 10f64.powf(LEAST_DEPTH_DB / 20.0);

@@ -12,6 +12,7 @@ mod passband;
 mod peaks;
 mod poles;
 mod problem;
+mod request;
 mod scaled;
 mod slack;
 #[cfg(test)]
@@ -19,6 +20,7 @@ mod tests;
 mod widest;
 
 pub use method::Method;
+pub use request::{Band, NotchRequest};
 
 use super::analog::Warped;
 use super::solver::Unsolved;
@@ -28,45 +30,11 @@ use problem::Problem;
 /// What a dense method designs in about a second.
 const MAX_DENSE_NOTCHES: usize = 128;
 /// A notch this many times narrower than with equal strengths earns a warning.
-const STARVED: f64 = 10.0;
+const TOO_NARROW: f64 = 10.0;
 /// Method F-A takes the least mean radius for one that asks this fraction more strength, as a rounded figure may.
 const ROUNDED_RADIUS: f64 = 1e-3;
 
-/// A notch, and the band around it in which any loss is allowed.
-#[derive(Clone, Copy, Debug)]
-pub struct Band {
-    pub centre_hz: f64,
-    pub width_hz: f64,
-}
-
-impl Band {
-    pub fn left_hz(&self) -> f64 {
-        self.centre_hz - self.width_hz / 2.0
-    }
-
-    pub fn right_hz(&self) -> f64 {
-        self.centre_hz + self.width_hz / 2.0
-    }
-}
-
-/// What the filter must do.
-#[derive(Clone, Debug)]
-pub struct Request {
-    /// At least one, ascending, and clear of each other, of 0 and of the Nyquist frequency.
-    pub bands: Vec<Band>,
-    /// The most loss outside the bands.
-    pub edge_db: f64,
-    pub rate_hz: f64,
-    pub method: Method,
-    /// For Method C: the left and then the right edge of each band.
-    pub weights: Vec<f64>,
-    /// For Method F: one between each two bands.
-    pub peaks_hz: Vec<f64>,
-    /// For Method F-A. Without it, the least that can be had.
-    pub mean_pole_radius: Option<f64>,
-}
-
-pub fn design(request: &Request) -> Result<LinearDesign, DesignError> {
+pub fn design(request: &NotchRequest) -> Result<LinearDesign, DesignError> {
     let (method, count) = (request.method, request.bands.len());
     if method.is_dense() && count > MAX_DENSE_NOTCHES {
         let message = format!(
@@ -111,11 +79,11 @@ pub fn design(request: &Request) -> Result<LinearDesign, DesignError> {
 }
 
 /// A notch can meet the request and yet be far too narrow to be of use.
-fn starved_notch(request: &Request, problem: &Problem, strengths: &[f64]) -> Option<String> {
+fn starved_notch(request: &NotchRequest, problem: &Problem, strengths: &[f64]) -> Option<String> {
     let equal = peaks::at_numerator_maxima(problem);
     let ratios = equal.iter().zip(strengths).map(|(equal, strength)| equal / strength);
     let (ratio, band) = ratios.zip(&request.bands).max_by(|a, b| a.0.total_cmp(&b.0))?;
-    (ratio > STARVED).then(|| {
+    (ratio > TOO_NARROW).then(|| {
         format!(
             "method {} makes the notch at {} Hz {ratio:.0} times narrower than method F-LMPN does, and as much slower to settle",
             request.method,

@@ -8,7 +8,7 @@
 //! The paper works on the coefficients of one polynomial instead. Those are the same filters, but `f64` cannot
 //! hold four harmonics of 50 Hz at 48 kHz in that form.
 
-use super::Request;
+use super::NotchRequest;
 use crate::design::analog::Warped;
 
 /// Designs aim this fraction inside the limit, so that rounding leaves them within it.
@@ -27,7 +27,7 @@ pub struct Problem {
 }
 
 impl Problem {
-    pub fn new(Request { bands, edge_db, rate_hz, .. }: &Request) -> Self {
+    pub fn new(NotchRequest { bands, edge_db, rate_hz, .. }: &NotchRequest) -> Self {
         let warp = |hz| Warped::from_hz(hz, *rate_hz);
         Self {
             notches: bands.iter().map(|band| warp(band.centre_hz)).collect(),

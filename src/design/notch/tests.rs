@@ -12,10 +12,10 @@ fn request(
     bands: impl IntoIterator<Item = (f64, f64)>,
     edge_db: f64,
     rate_hz: f64,
-) -> Request {
+) -> NotchRequest {
     let bands: Vec<Band> =
         bands.into_iter().map(|(centre_hz, width_hz)| Band { centre_hz, width_hz }).collect();
-    Request {
+    NotchRequest {
         weights: vec![1.0; 2 * bands.len()],
         peaks_hz: bands.windows(2).map(|pair| pair[0].right_hz().midpoint(pair[1].left_hz())).collect(),
         mean_pole_radius: None,
@@ -27,7 +27,7 @@ fn request(
 }
 
 /// Half are harmonics of the mains. The rest have notches anywhere, some so wide that they all but touch.
-fn random_request(rng: &mut fastrand::Rng, method: Method) -> Request {
+fn random_request(rng: &mut fastrand::Rng, method: Method) -> NotchRequest {
     let rate_hz = [250.0, 1000.0, 8000.0, 48_000.0, 192_000.0][rng.usize(..5)];
     let count = rng.usize(1..=10);
     let edge_db = 0.05 * 400f64.powf(rng.f64());
@@ -52,7 +52,7 @@ fn sos_loss_db(design: &LinearDesign, radians: f64) -> f64 {
 }
 
 /// Judges the exported rows on a grid, where the design's own check takes the lattice at the edges.
-fn assert_meets(request: &Request, design: &LinearDesign) {
+fn assert_meets(request: &NotchRequest, design: &LinearDesign) {
     let loss_db = |hz: f64| sos_loss_db(design, TAU * hz / request.rate_hz);
     assert!(design.sos.iter().all(|row| row[5].abs() < 1.0 && row[4].abs() < 1.0 + row[5]), "{request:?}");
     assert!(request.bands.iter().all(|band| loss_db(band.centre_hz) > 110.0), "{request:?}");

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::layout::{Buffer, LaneLayout, StateSlot, Tile};
 use super::mono::{self, MonoPass};
-use super::pass::{Join, Pass, PassInput};
+use super::pass::{Join, KernelPass, PassInput};
 use super::{channel_parallel, sweep};
 use crate::dsp::simd::{Aligned, Column, ColumnMut};
 
@@ -20,7 +20,7 @@ pub struct Offsets {
 }
 
 /// Interleaved frames to filter.
-pub struct Frames<'a> {
+pub struct FrameSpan<'a> {
     /// None if the output holds the input.
     pub input: Option<&'a [f64]>,
     pub output: &'a mut [f64],
@@ -29,7 +29,7 @@ pub struct Frames<'a> {
 
 /// Channels in groups of the layout's width, of which the last may be short.
 #[derive(Clone, Debug)]
-pub struct Bank {
+pub struct ChannelBank {
     layout: LaneLayout,
     channels: Range<usize>,
     /// The samples in a frame.
@@ -40,7 +40,7 @@ pub struct Bank {
     scratch: Aligned,
 }
 
-impl Bank {
+impl ChannelBank {
     pub fn new(layout: LaneLayout, channels: Range<usize>, stride: usize) -> Self {
         let states = Aligned::zeros(channels.len().div_ceil(layout.width) * layout.state_len);
         let is_mono =
@@ -63,7 +63,7 @@ impl Bank {
     }
 
     /// Filters all its channels in a run.
-    pub fn process_all(&mut self, run: &mut Frames, offsets: &Offsets) {
+    pub fn process_all(&mut self, run: &mut FrameSpan, offsets: &Offsets) {
         // Not `split`, whose division shows in a short block.
         let mut first = self.channels.start;
         while first < self.channels.end {
@@ -75,7 +75,7 @@ impl Bank {
 
     /// Filters the channels of one group, or of the groups that share a pass.
     #[inline(always)]
-    pub fn process(&mut self, group: Range<usize>, run: &mut Frames, offsets: &Offsets) {
+    pub fn process(&mut self, group: Range<usize>, run: &mut FrameSpan, offsets: &Offsets) {
         let layout = &self.layout;
         if self.is_mono
             && let [tile @ Tile { join: Some((gain, side)), .. }] = &layout.tiles[..]
@@ -98,7 +98,7 @@ impl Bank {
     }
 
     #[inline(never)]
-    fn process_tiles(&mut self, group: Range<usize>, run: &mut Frames, offsets: &Offsets) {
+    fn process_tiles(&mut self, group: Range<usize>, run: &mut FrameSpan, offsets: &Offsets) {
         const NO_OFFSETS: &[f64] = &[0.0; channel_parallel::MOST_CHANNELS];
         let (LaneLayout { set, width, .. }, stride) = (&self.layout, self.stride);
         let (start, row) = (self.state_start(group.start), group.len().max(*width));
@@ -124,7 +124,7 @@ impl Bank {
             for tile in &self.layout.tiles {
                 let offsets =
                     if tile.to == Buffer::Output { &offsets.output[group.start..] } else { NO_OFFSETS };
-                let mut pass = Pass {
+                let mut pass = KernelPass {
                     coefficients: &tile.coefficients,
                     states: &mut self.states[start + tile.state_start..],
                     state_stride: self.layout.state_len,

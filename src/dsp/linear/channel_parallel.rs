@@ -3,10 +3,12 @@
 //! Groups do not wait for each other, so even one section fills the processor, and memory is read in order.
 
 use super::lattices::{COEFFICIENT_ROWS, LatticeState, Lattices, STATE_ROWS};
-use super::pass::{Join, Pass, PassInput};
-use crate::dsp::PIECE_SAMPLES;
+use super::pass::{Join, KernelPass, PassInput};
 use crate::dsp::simd::{Column, ColumnMut, ColumnRows, Simd, Vector, WithSimd};
 
+/// A pipeline takes frames in pieces of about this many samples, so that they stay in cache from stage to stage.
+/// This kernel prefetches that far ahead.
+pub const PIECE_SAMPLES: usize = 16_384;
 /// The most channels in a pass.
 pub const MOST_CHANNELS: usize = 64;
 /// The frames of a sweep, and the groups that share each load of coefficients. Measured on AVX2: a longer chain of
@@ -14,7 +16,7 @@ pub const MOST_CHANNELS: usize = 64;
 const FRAMES: usize = 3;
 const GROUPS_AT_ONCE: usize = 2;
 
-pub struct ChannelParallelPass<'a, 'b, const LADDER: bool>(pub &'a mut Pass<'b>);
+pub struct ChannelParallelPass<'a, 'b, const LADDER: bool>(pub &'a mut KernelPass<'b>);
 
 impl<const LADDER: bool> WithSimd for ChannelParallelPass<'_, '_, LADDER> {
     type Output = ();
@@ -50,8 +52,8 @@ struct ChannelParallel<'a, S: Simd, const LADDER: bool> {
 
 impl<'a, S: Simd, const LADDER: bool> ChannelParallel<'a, S, LADDER> {
     #[inline(always)]
-    fn new(simd: S, pass: &'a mut Pass) -> Self {
-        let Pass { coefficients, state_stride, channels, from, to, join, .. } = *pass;
+    fn new(simd: S, pass: &'a mut KernelPass) -> Self {
+        let KernelPass { coefficients, state_stride, channels, from, to, join, .. } = *pass;
         let Join { gain, side, offsets } =
             join.unwrap_or(Join { gain: 1.0, side: None, offsets: &[0.0; MOST_CHANNELS] });
         let (side, side_gain) = side.unwrap_or((from, 0.0));

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::bank::{Bank, Frames, Offsets};
+use super::bank::{ChannelBank, FrameSpan, Offsets};
 use super::circuit::Circuit;
 use super::gaps::{GapHistory, GapPolicy, LatticeInput};
 use crate::dsp::simd::{MAX_LANES, sum_of_squares};
@@ -67,7 +67,7 @@ impl Channels {
 
     /// Filters a run of at least one frame.
     #[inline(always)]
-    pub fn process(&mut self, circuit: &Circuit, banks: &mut [Bank], mut run: Frames) {
+    pub fn process(&mut self, circuit: &Circuit, banks: &mut [ChannelBank], mut run: FrameSpan) {
         let input = run.input.unwrap_or(run.output);
         if self.all_unbroken && surely_usable(input) {
             let last_frame = input.len() - self.count();
@@ -91,7 +91,7 @@ impl Channels {
     fn process_with_gaps(
         &mut self,
         circuit: &Circuit,
-        bank: &mut Bank,
+        bank: &mut ChannelBank,
         group: Range<usize>,
         run: &mut [f64],
     ) {
@@ -170,7 +170,7 @@ impl Channels {
 
     fn catch_up(
         &mut self,
-        bank: &mut Bank,
+        bank: &mut ChannelBank,
         group: Range<usize>,
         run: &mut [f64],
         filtered: &mut usize,
@@ -179,7 +179,7 @@ impl Channels {
         if *filtered < end {
             let stride = self.count();
             let mut rest =
-                Frames { input: None, output: &mut run[*filtered * stride..], frames: end - *filtered };
+                FrameSpan { input: None, output: &mut run[*filtered * stride..], frames: end - *filtered };
             bank.process(group.clone(), &mut rest, &self.offsets);
             self.last_outputs[group.clone()].copy_from_slice(&run[(end - 1) * stride..][group]);
             *filtered = end;
@@ -189,7 +189,7 @@ impl Channels {
     /// Moves the offset of each channel that has fallen far below it, without changing the output.
     ///
     /// Otherwise one wild first sample would round away the signal for ever.
-    pub fn follow_offsets(&mut self, circuit: &Circuit, bank: &mut Bank) {
+    pub fn follow_offsets(&mut self, circuit: &Circuit, bank: &mut ChannelBank) {
         for channel in bank.channels() {
             let (offset, sample) = (self.offsets.input[channel], self.last_inputs[channel]);
             if sample.abs() < offset.abs() / 2.0 {

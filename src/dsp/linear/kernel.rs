@@ -20,7 +20,7 @@
 //! Where later sections lag behind earlier ones, they ramp up and down inside each run under a mask. So no kernel
 //! adds delay, and each section does the same arithmetic on a sample wherever the run was cut.
 
-use super::pass::Pass;
+use super::pass::KernelPass;
 use super::{channel_parallel, sweep, wavefront};
 use crate::dsp::simd::{InstructionSet, MAX_LANES};
 
@@ -40,7 +40,7 @@ pub fn most_vectors(lanes: usize) -> usize {
     if sweeps(lanes) { IN_A_SWEEP } else { wavefront::MOST_VECTORS }
 }
 
-pub type Kernel = fn(InstructionSet, &mut Pass);
+pub type Kernel = fn(InstructionSet, &mut KernelPass);
 
 /// What decides the code for a tile.
 #[derive(Clone, Copy)]

@@ -20,13 +20,15 @@ mod sweep;
 mod tests;
 mod wavefront;
 
-use bank::{Bank, Frames};
+use bank::{ChannelBank, FrameSpan};
 use channels::Channels;
 use circuit::Circuit;
 use layout::LaneLayout;
 
 use super::Network;
 use super::simd::InstructionSet;
+
+pub use channel_parallel::PIECE_SAMPLES;
 
 /// Offsets are checked this often, counted from the start so that block boundaries do not affect the output.
 const OFFSET_CHECK_FRAMES: usize = 4096;
@@ -36,7 +38,7 @@ const OFFSET_CHECK_FRAMES: usize = 4096;
 pub struct LinearFilter {
     networks: Vec<Network>,
     circuit: Circuit,
-    banks: Vec<Bank>,
+    banks: Vec<ChannelBank>,
     channels: Box<Channels>,
     frames_to_offset_check: usize,
 }
@@ -61,7 +63,7 @@ impl LinearFilter {
         let runs = [0..whole, whole..channels].into_iter().filter(|run| !run.is_empty());
         Self {
             networks: networks.to_vec(),
-            banks: runs.map(|run| Bank::new(layout(&circuit, run.len()), run, channels)).collect(),
+            banks: runs.map(|run| ChannelBank::new(layout(&circuit, run.len()), run, channels)).collect(),
             channels: Box::new(Channels::new(&circuit, channels, OFFSET_CHECK_FRAMES)),
             circuit,
             frames_to_offset_check: OFFSET_CHECK_FRAMES,
@@ -85,7 +87,7 @@ impl LinearFilter {
         while done < total {
             let frames = self.frames_to_offset_check.min(total - done);
             let samples = done * stride..(done + frames) * stride;
-            let run = Frames {
+            let run = FrameSpan {
                 input: input.map(|input| &input[samples.clone()]),
                 output: &mut output[samples],
                 frames,

@@ -2,7 +2,7 @@
 
 use crate::dsp::simd::{Column, ColumnMut, Simd, Vector};
 
-pub struct Pass<'a> {
+pub struct KernelPass<'a> {
     /// The rows of each vector of sections.
     pub coefficients: &'a [f64],
     /// The rows of the first group's states, and those of each further group `state_stride` later.
@@ -46,7 +46,7 @@ pub struct PassIo<'a, S: Simd> {
 
 impl<'a, S: Simd> PassIo<'a, S> {
     #[inline(always)]
-    pub fn new(simd: S, &Pass { from, to, join, .. }: &Pass<'a>) -> Self {
+    pub fn new(simd: S, &KernelPass { from, to, join, .. }: &KernelPass<'a>) -> Self {
         let from_offsets = Vector::load(simd, from.offsets);
         let mut io = Self { simd, from: from.column, from_offsets, to, join: None, side: None };
         if let Some(Join { gain, side, offsets }) = join {

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::lattices::{COEFFICIENT_ROWS, LatticeState, Lattices, Ramp, STATE_ROWS};
-use super::pass::{Pass, PassIo};
+use super::pass::{KernelPass, PassIo};
 use crate::dsp::simd::{Simd, Vector, WithSimd};
 
 /// The frames of one sweep. Fewer spend too long on loading and storing states; with more, the processor cannot
@@ -24,7 +24,7 @@ pub const fn whole_sweeps(limit: usize) -> usize {
     limit - limit % FRAMES
 }
 
-pub struct SweepPass<'a, 'b, const LADDER: bool, const WIDTH: usize>(pub &'a mut Pass<'b>);
+pub struct SweepPass<'a, 'b, const LADDER: bool, const WIDTH: usize>(pub &'a mut KernelPass<'b>);
 
 impl<const LADDER: bool, const WIDTH: usize> WithSimd for SweepPass<'_, '_, LADDER, WIDTH> {
     type Output = ();
@@ -50,7 +50,7 @@ impl<S: Simd, const LADDER: bool, const WIDTH: usize> Sweep<S, LADDER, WIDTH> {
     const LAG: usize = lag(Self::LANES.div_ceil(WIDTH) - 1);
 
     #[inline(always)]
-    fn run(mut self, pass: &mut Pass) {
+    fn run(mut self, pass: &mut KernelPass) {
         let (io, ramp_down) = (PassIo::new(self.simd, pass), whole_sweeps(pass.frames).max(Self::LAG));
         self.steps::<true>(0..Self::LAG, pass, &io);
         self.steps::<false>(Self::LAG..ramp_down, pass, &io);
@@ -61,7 +61,7 @@ impl<S: Simd, const LADDER: bool, const WIDTH: usize> Sweep<S, LADDER, WIDTH> {
     fn steps<const RAMP: bool>(
         &mut self,
         Range { mut start, end }: Range<usize>,
-        pass: &mut Pass,
+        pass: &mut KernelPass,
         io: &PassIo<S>,
     ) {
         let (simd, frames, coefficients, states) =

@@ -14,7 +14,7 @@
 use std::ops::Range;
 
 use super::lattices::{COEFFICIENT_ROWS, LatticeState, Lattices, Ramp, STATE_ROWS};
-use super::pass::{Pass, PassIo};
+use super::pass::{KernelPass, PassIo};
 use crate::dsp::simd::{Simd, Vector, WithSimd};
 
 /// More would not fit in 16 registers.
@@ -33,7 +33,7 @@ pub const fn lag(vectors: usize, depth: usize, place: usize) -> usize {
 }
 
 pub struct WavefrontPass<'a, 'b, const LADDER: bool, const WIDTH: usize, const VECTORS: usize>(
-    pub &'a mut Pass<'b>,
+    pub &'a mut KernelPass<'b>,
 );
 
 impl<const LADDER: bool, const WIDTH: usize, const VECTORS: usize> WithSimd
@@ -75,7 +75,7 @@ impl<S: Simd, const LADDER: bool, const WIDTH: usize, const VECTORS: usize>
     const LAG: usize = lag(VECTORS, Self::DEPTH, VECTORS * Self::DEPTH - 1);
 
     #[inline(always)]
-    fn run(simd: S, pass: &mut Pass) {
+    fn run(simd: S, pass: &mut KernelPass) {
         let io = PassIo::new(simd, pass);
         let coefficients = &pass.coefficients[..VECTORS * COEFFICIENT_ROWS * Self::LANES];
         let states = &mut pass.states[..VECTORS * STATE_ROWS * Self::LANES];

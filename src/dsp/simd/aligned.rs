@@ -8,23 +8,23 @@ use super::MAX_LANES;
 
 #[derive(Clone, Copy, Debug)]
 #[repr(C, align(64))]
-struct Line([f64; MAX_LANES]);
+struct CacheLine([f64; MAX_LANES]);
 
-const _: () = assert!(size_of::<Line>() == size_of::<[f64; MAX_LANES]>());
+const _: () = assert!(size_of::<CacheLine>() == size_of::<[f64; MAX_LANES]>());
 // SAFETY: a line is floats with no padding, as asserted above, and any bits are a float.
-unsafe impl Zeroable for Line {}
+unsafe impl Zeroable for CacheLine {}
 // SAFETY: as for `Zeroable`.
-unsafe impl Pod for Line {}
+unsafe impl Pod for CacheLine {}
 
 #[derive(Clone, Debug)]
 pub struct Aligned {
-    lines: Vec<Line>,
+    lines: Vec<CacheLine>,
     len: usize,
 }
 
 impl Aligned {
     pub fn zeros(len: usize) -> Self {
-        Self { lines: vec![Line::zeroed(); len.div_ceil(MAX_LANES)], len }
+        Self { lines: vec![CacheLine::zeroed(); len.div_ceil(MAX_LANES)], len }
     }
 }
 

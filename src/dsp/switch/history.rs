@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicU64, fence};
 use crate::dsp::simd::store_streaming;
 
 /// Frames are numbered from the start of the stream.
-pub struct History {
+pub struct FrameHistory {
     samples: Box<[AtomicU64]>,
     width: usize,
     /// Where the recorder will be when it has finished its present block.
@@ -20,7 +20,7 @@ pub struct History {
     unbroken_from: AtomicU64,
 }
 
-impl History {
+impl FrameHistory {
     pub fn new(width: usize, capacity_frames: usize) -> Self {
         // Not zeros, whose pages would first be touched by the audio thread.
         let blank = || AtomicU64::new(f64::NAN.to_bits());
@@ -77,7 +77,7 @@ impl History {
         self.recorded.store(end, Release);
     }
 
-    /// The samples of `frames`, which must be no longer than the capacity. Check [`History::oldest`] afterwards.
+    /// The samples of `frames`, which must be no longer than the capacity. Check [`FrameHistory::oldest`] afterwards.
     pub fn read(&self, frames: Range<u64>) -> impl Iterator<Item = f64> {
         let [head, tail] = self.slots(frames);
         head.iter().chain(tail).map(|slot| f64::from_bits(slot.load(Relaxed)))
@@ -111,7 +111,7 @@ mod tests {
     fn it_holds_the_latest_frames_whatever_the_blocks() {
         let stream: Vec<f64> = (0..200).map(f64::from).collect();
         for block_frames in [1, 3, 7, 8, 50] {
-            let history = History::new(2, 7);
+            let history = FrameHistory::new(2, 7);
             stream.chunks(2 * block_frames).for_each(|block| history.record(block));
             assert_eq!((history.oldest(), history.latest(1000)), (93, 93..100));
             assert_eq!(history.read(93..100).collect::<Vec<_>>(), stream[186..]);

@@ -15,7 +15,7 @@ use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
 
 pub use fade::Fade;
-pub use history::History;
+pub use history::FrameHistory;
 use prime::NotchPole;
 pub use warm::{StageInfo, WarmPipeline};
 
@@ -49,7 +49,7 @@ pub struct Switch {
     waiting: Option<Box<WarmPipeline>>,
     leaving: Option<(Box<WarmPipeline>, Fade)>,
     rate_hz: f64,
-    history: Arc<History>,
+    history: Arc<FrameHistory>,
     arrivals: HeapCons<Box<WarmPipeline>>,
     departures: HeapProd<Box<WarmPipeline>>,
     in_place: InPlace,
@@ -68,7 +68,7 @@ pub struct SwitchControl {
     pub(crate) rate_hz: f64,
     /// The channels of the input, and of the output.
     pub(crate) channels: (usize, usize),
-    history: Arc<History>,
+    history: Arc<FrameHistory>,
     /// Taken at the start and kept, so that memory does not grow with reloads.
     workspace: Vec<f64>,
     least_warming_frames: usize,
@@ -81,7 +81,7 @@ impl Switch {
         let (inputs, outputs) = (first.pipeline().input_channels(), first.pipeline().output_channels());
         let [short, long] = HISTORY_SECONDS.map(|seconds| (seconds * rate_hz) as usize);
         let [modest, most] = HISTORY_SAMPLES.map(|samples| samples / outputs);
-        let history = Arc::new(History::new(inputs, modest.clamp(short, long).min(most)));
+        let history = Arc::new(FrameHistory::new(inputs, modest.clamp(short, long).min(most)));
         let (to_audio, arrivals) = HeapRb::new(QUEUED_PIPELINES).split();
         // Room for all that can be queued, waiting or leaving, and for one more sent meanwhile.
         let (departures, from_audio) = HeapRb::new(QUEUED_PIPELINES + 3).split();
@@ -124,7 +124,7 @@ impl Switch {
     }
 
     #[cfg(feature = "cli")]
-    pub(crate) fn history(&self) -> &Arc<History> {
+    pub(crate) fn history(&self) -> &Arc<FrameHistory> {
         &self.history
     }
 

@@ -4,7 +4,7 @@
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 
 use super::prime::prime;
-use super::{History, NotchPole};
+use super::{FrameHistory, NotchPole};
 use crate::dsp::hum::Canceller;
 use crate::dsp::{Pipeline, Processor, Stage};
 
@@ -84,7 +84,7 @@ impl WarmPipeline {
 
     /// Starts afresh and runs over `history`, a stage at a time, so that each narrow notch is primed on its
     /// own input. `frames` is working space.
-    pub(super) fn warm(&mut self, history: &History, least_frames: usize, frames: &mut Vec<f64>) {
+    pub(super) fn warm(&mut self, history: &FrameHistory, least_frames: usize, frames: &mut Vec<f64>) {
         let (inputs, width) = (self.pipeline.input_channels(), self.pipeline.output_channels());
         let stages = self.pipeline.stages().iter().zip(&self.info);
         let steps_a_frame: usize = stages.map(|(stage, info)| stage.reads.len() * info.sections).sum();
@@ -112,7 +112,7 @@ impl WarmPipeline {
     }
 
     /// Runs over at most `most_frames` of what has been recorded since. Returns false if some was no longer held.
-    pub(super) fn catch_up(&mut self, history: &History, most_frames: usize) -> bool {
+    pub(super) fn catch_up(&mut self, history: &FrameHistory, most_frames: usize) -> bool {
         let held = history.latest(usize::MAX);
         let mut whole = self.position >= held.start;
         if !whole {
@@ -137,7 +137,7 @@ impl WarmPipeline {
         self.position = position;
     }
 
-    pub(super) fn has_caught_up(&self, history: &History) -> bool {
+    pub(super) fn has_caught_up(&self, history: &FrameHistory) -> bool {
         self.position == history.end()
     }
 

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use super::response::Response;
-use crate::design::notch::{Band, Request};
+use crate::design::notch::{Band, NotchRequest};
 use crate::design::{Limit, tidy};
 use crate::plan::{Design, Filter};
 use crate::report::chart::{Axis, Chart, Point, Style};
@@ -48,8 +48,8 @@ fn heights(points: &[Point]) -> impl Iterator<Item = f64> {
     points.iter().map(|point| point.1)
 }
 
-fn notch(title: String, response: &Response, request: &Request) -> [Chart; 3] {
-    let Request { bands, edge_db, rate_hz, .. } = request;
+fn notch(title: String, response: &Response, request: &NotchRequest) -> [Chart; 3] {
+    let NotchRequest { bands, edge_db, rate_hz, .. } = request;
     let (lowest, highest) = (bands[0], bands[bands.len() - 1]);
     let top_hz = (highest.right_hz() + lowest.centre_hz).min(rate_hz / 2.0);
     // An even grid would step over the notches, so each has points of its own.

@@ -17,7 +17,7 @@ pub use serial::SerialSpec;
 pub use stream::StreamFormat;
 pub use stream::{StreamInputSpec, StreamOutputSpec};
 
-use super::table::Table;
+use super::table::TomlTable;
 use super::{GeneratorSpec, SpecError};
 
 pub const MAX_OUTPUTS: usize = 16;
@@ -55,7 +55,7 @@ impl Default for OutputSpec {
 }
 
 impl InputSpec {
-    pub(super) fn read(mut table: Table) -> Result<Self, SpecError> {
+    pub(super) fn read(mut table: TomlTable) -> Result<Self, SpecError> {
         Ok(match table.kind(&["device", "pipe", "file", "lsl", "serial", "generator"])? {
             "device" => Self::Device(table.finish(DeviceSpec::validate)?),
             "pipe" => Self::Pipe(table.finish(StreamInputSpec::validate_pipe)?),
@@ -107,7 +107,7 @@ impl InputSpec {
 }
 
 impl OutputSpec {
-    pub(super) fn read_all(tables: Vec<Table>) -> Result<Vec<Self>, SpecError> {
+    pub(super) fn read_all(tables: Vec<TomlTable>) -> Result<Vec<Self>, SpecError> {
         let mut outputs: Vec<Self> = Vec::new();
         for table in tables {
             let too_many = table.error("kind", format!("a spec has at most {MAX_OUTPUTS} outputs"));
@@ -135,7 +135,7 @@ impl OutputSpec {
         }
     }
 
-    fn read(mut table: Table) -> Result<Self, SpecError> {
+    fn read(mut table: TomlTable) -> Result<Self, SpecError> {
         Ok(match table.kind(&["device", "microphone", "pipe", "file", "lsl", "none"])? {
             "device" => Self::Device(table.finish(DeviceSpec::validate)?),
             "microphone" => Self::Microphone(table.finish(MicrophoneSpec::validate)?),

@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 use super::OneOrMany;
 use super::values::{positive, within, word};
-use crate::design::notch::{self, Band, Method, Request};
+use crate::design::notch::{self, Band, Method, NotchRequest};
 use crate::design::{DesignError, LinearDesign, tidy};
 use crate::track::MAX_RATE_HZ;
 use spacing::{check_apart, check_peaks};
@@ -79,10 +79,10 @@ impl NotchSpec {
     }
 
     /// What the stage asks at this rate, and a warning of any notches that it has no room for.
-    pub fn request(&self, rate_hz: f64) -> Result<(Request, Option<String>), DesignError> {
+    pub fn request(&self, rate_hz: f64) -> Result<(NotchRequest, Option<String>), DesignError> {
         let mut bands = self.bands()?;
         let warning = self.drop_above_nyquist(&mut bands, rate_hz)?;
-        let request = Request {
+        let request = NotchRequest {
             edge_db: self.edge_db.unwrap_or(DEFAULT_EDGE_DB),
             rate_hz,
             method: self.method,

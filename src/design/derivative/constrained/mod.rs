@@ -21,11 +21,9 @@ use super::candidate::Candidate;
 use super::goal::Goal;
 use minimax::Evaluation;
 use sampled::order_of;
-use search::{Effort, Found, WITHIN_LIMITS, meet, polish, race};
+pub use search::MAX_ORDER;
+use search::{Effort, Found, WITHIN_LIMITS, best_of_starts, meet, polish};
 use task::{Quantity, Task};
-
-pub const MAX_ORDER: usize = 12;
-const NAME: &str = "constrained";
 
 const AT_ONE_ORDER: Effort = Effort(3456);
 const AT_EVERY_ORDER: Effort = Effort(600);
@@ -49,7 +47,7 @@ pub fn design(goal: &Goal, order: Option<usize>) -> Option<Candidate> {
     let task = Task::new(goal, Quantity::PhaseError);
     let with_exact_slope = order.is_none().then(|| task.clone().with_exact_slope());
     let improved = with_exact_slope.into_iter().chain([task]).find_map(|task| {
-        let point = race(&task, order_of(&first.x), Some(&first.x), AT_EVERY_ORDER, None)?;
+        let point = best_of_starts(&task, order_of(&first.x), Some(&first.x), AT_EVERY_ORDER, None)?;
         polish(goal, &task, &point.x).filter(|found| found.meets(goal))
     });
     Some(improved.unwrap_or(first).candidate)
@@ -71,7 +69,7 @@ pub fn least_delay(goal: &Goal) -> Option<Candidate> {
     let no_longer = || {
         let task = Task::new(goal, Quantity::Error).with_exact_slope();
         (order_of(&first.x) + 1..=MAX_ORDER).take(SPARE_ORDERS).find_map(|order| {
-            let point = race(&task, order, Some(&first.x), QUICKLY, Some(delay))?;
+            let point = best_of_starts(&task, order, Some(&first.x), QUICKLY, Some(delay))?;
             let is_short = |found: &Found| WORTHWHILE_DELAY * found.candidate.measured.delay_samples <= delay;
             polish(goal, &task, &point.x).filter(|found| found.meets(goal) && is_short(found))
         })
@@ -92,7 +90,7 @@ fn shorten(task: &Task, start: &[f64], start_delay: f64) -> Vec<Evaluation> {
             break;
         }
         let delay = last.map_or(start_delay, |last| last.objective);
-        let Some(point) = race(task, order, Some(&seed), QUICKLY, Some(delay)) else { continue };
+        let Some(point) = best_of_starts(task, order, Some(&seed), QUICKLY, Some(delay)) else { continue };
         seed.clone_from(&point.x);
         if point.worst_ratio < WITHIN_LIMITS && (last.is_none() || point.objective < WORTHWHILE_DELAY * delay)
         {

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 use std::ops::Range;
 
 use super::minimax::{MinimaxProblem, Values};
-use super::sampled::{Rows, Sampled};
+use super::sampled::{GradientRows, Sampled};
 use super::task::Quantity;
 use crate::design::derivative::goal::GAIN_CEILING;
 use crate::design::derivative::quadratic::add_scaled;
@@ -19,8 +19,8 @@ const NEGLIGIBLE_DELAY: f64 = 0.25;
 /// One filter's response, from which the rows are made.
 struct SampledResponse<'a> {
     on: &'a Sampled,
-    gains: Rows,
-    phases: Rows,
+    gains: GradientRows,
+    phases: GradientRows,
     phase_centre: f64,
 }
 
@@ -32,7 +32,7 @@ impl MinimaxProblem for Sampled {
     fn evaluate(&self, x: &[f64], with_gradients: bool) -> Values {
         let task = &self.task;
         let (gains, phases) = self.response(x, with_gradients);
-        let mut rows = Rows::new(gains.width, 4 * self.samples.len());
+        let mut rows = GradientRows::new(gains.width, 4 * self.samples.len());
         let response = SampledResponse { on: self, gains, phases, phase_centre: x[2 * self.order] };
 
         response.push(task.objective, 1.0, &mut rows);
@@ -68,7 +68,7 @@ impl MinimaxProblem for Sampled {
 
 impl SampledResponse<'_> {
     /// Adds the rows of `quantity` over `limit`.
-    fn push(&self, quantity: Quantity, limit: f64, rows: &mut Rows) {
+    fn push(&self, quantity: Quantity, limit: f64, rows: &mut GradientRows) {
         match quantity {
             Quantity::Error => self.on.passband.clone().for_each(|n| {
                 let gain = self.gains.values[n];
@@ -93,7 +93,7 @@ impl SampledResponse<'_> {
     }
 
     /// Twice the distance from the centre: with the centre free, the largest is the error peak to peak.
-    fn push_phase_errors(&self, limit: f64, rows: &mut Rows) {
+    fn push_phase_errors(&self, limit: f64, rows: &mut GradientRows) {
         let (delay, factor, delay_gradient) = self.delay();
         let mut gradient = vec![0.0; rows.width];
         for n in self.on.passband.clone() {
@@ -108,7 +108,7 @@ impl SampledResponse<'_> {
         }
     }
 
-    fn push_gains(&self, band: Range<usize>, limit_at: impl Fn(f64) -> f64, rows: &mut Rows) {
+    fn push_gains(&self, band: Range<usize>, limit_at: impl Fn(f64) -> f64, rows: &mut GradientRows) {
         for n in band {
             let radians = self.on.samples[n].radians;
             let ratio = self.gains.values[n] * radians / limit_at(radians);
@@ -117,7 +117,7 @@ impl SampledResponse<'_> {
     }
 
     /// By the trapezium rule.
-    fn push_rms(&self, limit: f64, rows: &mut Rows) {
+    fn push_rms(&self, limit: f64, rows: &mut GradientRows) {
         let (mut mean_square, mut gradient) = (0.0, vec![0.0; rows.width]);
         let (first, last) = (self.on.transition.start, self.on.stopband.end - 1);
         let radians = |n: usize| self.on.samples[n.clamp(first, last)].radians;

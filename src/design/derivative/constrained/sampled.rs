@@ -18,13 +18,13 @@ pub struct Sampled {
     pub task: Task,
     pub order: usize,
     /// The three bands, and then the task's anchor if it has one.
-    pub samples: Vec<Sample>,
+    pub samples: Vec<GridPoint>,
     pub passband: Range<usize>,
     pub transition: Range<usize>,
     pub stopband: Range<usize>,
 }
 
-pub struct Sample {
+pub struct GridPoint {
     pub radians: f64,
     pub unit_delay: Complex64,
     /// What turns B / A into the response over the ideal one.
@@ -32,14 +32,14 @@ pub struct Sample {
 }
 
 /// Numbers with their gradients, stored one after another.
-pub struct Rows {
+pub struct GradientRows {
     pub values: Vec<f64>,
     pub gradients: Vec<f64>,
     /// 0 where gradients are not wanted.
     pub width: usize,
 }
 
-impl Rows {
+impl GradientRows {
     pub fn new(width: usize, capacity: usize) -> Self {
         Self { values: Vec::with_capacity(capacity), gradients: Vec::with_capacity(capacity * width), width }
     }
@@ -99,7 +99,11 @@ impl Sampled {
         let scale = warp.sample_length(bands.passband).recip();
         let sample = |radians: f64| {
             let unit_delay = warp.unit_delay(radians);
-            Sample { radians, unit_delay, factor: (1.0 - unit_delay) * Complex64::new(0.0, -scale / radians) }
+            GridPoint {
+                radians,
+                unit_delay,
+                factor: (1.0 - unit_delay) * Complex64::new(0.0, -scale / radians),
+            }
         };
         Self { task, order, samples: grid.into_iter().map(sample).collect(), passband, transition, stopband }
     }
@@ -131,14 +135,14 @@ impl Sampled {
 
     /// At every sample the gain over the ideal one, with the gradient of its logarithm; and in the passband
     /// the phase, with its gradient.
-    pub fn response(&self, x: &[f64], with_gradients: bool) -> (Rows, Rows) {
+    pub fn response(&self, x: &[f64], with_gradients: bool) -> (GradientRows, GradientRows) {
         let width = if with_gradients { x.len() } else { 0 };
         let denominators = self.denominators(x, with_gradients);
         let (mut gains, mut phases) =
-            (Rows::new(width, self.samples.len()), Rows::new(width, self.passband.end));
+            (GradientRows::new(width, self.samples.len()), GradientRows::new(width, self.passband.end));
         let mut relative = Vec::with_capacity(self.samples.len());
         let (mut delays, mut slopes) = (vec![Complex64::ZERO; self.order + 1], vec![Complex64::ZERO; width]);
-        for (index, &Sample { unit_delay, factor, .. }) in self.samples.iter().enumerate() {
+        for (index, &GridPoint { unit_delay, factor, .. }) in self.samples.iter().enumerate() {
             let over = evaluate(&x[..self.order], unit_delay);
             let under = evaluate(&denominators[0], unit_delay).inv();
             relative.push(factor * over * under);
@@ -177,7 +181,7 @@ impl Sampled {
     pub fn normalised(&self, mut x: Vec<f64>) -> Vec<f64> {
         let denominator = self.denominator(&x);
         let unit = self.unit_gain(|index| {
-            let Sample { unit_delay, factor, .. } = self.samples[index];
+            let GridPoint { unit_delay, factor, .. } = self.samples[index];
             factor * evaluate(&x[..self.order], unit_delay) / evaluate(&denominator, unit_delay)
         });
         x[..self.order].iter_mut().for_each(|coefficient| *coefficient /= unit);

@@ -9,6 +9,9 @@ use super::task::{Quantity, Task};
 use crate::design::derivative::candidate::Candidate;
 use crate::design::derivative::goal::Goal;
 
+pub const MAX_ORDER: usize = 12;
+const NAME: &str = "constrained";
+
 /// Points a band for each ripple, while searching and while polishing.
 const SEARCH_DENSITY: usize = 5;
 const POLISH_DENSITY: usize = 40;
@@ -49,7 +52,8 @@ pub fn meet(goal: &Goal, orders: &[usize], effort: Effort) -> Option<Found> {
         let task = Task::new(goal, yielding);
         let mut seed: Option<Evaluation> = None;
         for &order in orders {
-            seed = race(&task, order, seed.as_ref().map(|point| &point.x[..]), effort, None).or(seed);
+            seed =
+                best_of_starts(&task, order, seed.as_ref().map(|point| &point.x[..]), effort, None).or(seed);
             let is_promising =
                 |point: &&Evaluation| point.objective < 1.1 * limit && point.worst_ratio < WITHIN_LIMITS;
             let worth_polishing =
@@ -65,7 +69,7 @@ pub fn meet(goal: &Goal, orders: &[usize], effort: Effort) -> Option<Found> {
 }
 
 /// The best point reached from `seed`, which may be of a lower order, and from fresh starts.
-pub fn race(
+pub fn best_of_starts(
     task: &Task,
     order: usize,
     seed: Option<&[f64]>,
@@ -94,7 +98,7 @@ pub fn polish(goal: &Goal, task: &Task, start: &[f64]) -> Option<Found> {
     let settle = |start: &[f64], margin: f64| {
         let problem = Sampled::new(task.clone().with_margin(margin), order, POLISH_DENSITY);
         let x = problem.normalised(minimise(&problem, start, POLISH_STEPS).x);
-        let candidate = Candidate::new(super::NAME, &problem.prototype(&x), None, goal)?;
+        let candidate = Candidate::new(NAME, &problem.prototype(&x), None, goal)?;
         Some(Found { candidate: candidate.with_parameter("order", "order", order as f64), x })
     };
     let shortfall = |found: &Found| goal.shortfall(&found.candidate.measured);

@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 
-use super::sampled::{Sample, Sampled};
+use super::sampled::{GridPoint, Sampled};
 use crate::design::derivative::polynomial::{evaluate, powers, reflections};
 
 /// Of the gain, where the passband's relative error has 1.
@@ -35,7 +35,7 @@ pub fn starts(problem: &Sampled, count: usize, longest: f64) -> impl Iterator<It
 }
 
 /// Each sample with its weight, and with the response over the ideal one that is wanted there.
-fn targets(problem: &Sampled, delay_samples: f64) -> impl Iterator<Item = (&Sample, f64, Complex64)> {
+fn targets(problem: &Sampled, delay_samples: f64) -> impl Iterator<Item = (&GridPoint, f64, Complex64)> {
     problem.samples[..problem.stopband.end].iter().enumerate().map(move |(index, sample)| {
         if problem.passband.contains(&index) {
             return (sample, 1.0, Complex64::cis(-sample.radians * delay_samples));
