@@ -9,7 +9,7 @@ use super::flatten::Flattened;
 use super::foreign::{self, Foreign};
 use super::metadata::Metadata;
 use super::resolution::ResolutionCheck;
-use super::table::{Layout, TableConverter, TableWriter};
+use super::table::{TableConverter, TableLayout, TableWriter};
 use super::wav::{self, WavSink};
 use crate::failure::{Failure, Result};
 use crate::stream::{Format, Output, SampleType, Sink, Source, WithoutGapFrames, extension_of};
@@ -103,7 +103,7 @@ fn create_in(
     let name = output.name().to_owned();
     warn_of_losses(&name, format, source);
     let delimiter = if format == Format::Csv { b',' } else { b'\t' };
-    match (format, header_of::<Layout>(source)) {
+    match (format, header_of::<TableLayout>(source)) {
         (Format::Edf | Format::Bdf, _) => {
             let width = if format == Format::Edf { SampleType::S16 } else { SampleType::S24 };
             let metadata = header_of::<Metadata>(source).cloned().unwrap_or_default();
@@ -170,8 +170,8 @@ fn header_of<T: 'static>(source: Option<&dyn Source>) -> Option<&T> {
 
 /// Names what the source holds beside its samples and `format` cannot.
 fn warn_of_losses(name: &str, format: Format, source: Option<&dyn Source>) {
-    if let Some(layout) =
-        header_of::<Layout>(source).filter(|layout| !format.is_table() && !layout.worded_labels.is_empty())
+    if let Some(layout) = header_of::<TableLayout>(source)
+        .filter(|layout| !format.is_table() && !layout.worded_labels.is_empty())
     {
         tracing::warn!(
             "{name} cannot hold the words in {}: write a table to keep them",

@@ -28,7 +28,7 @@ pub struct ValueCounts {
     has_fractions: bool,
     last: Option<f64>,
     /// Empty once there are more than [`MAX_LEVELS`].
-    levels: Vec<Level>,
+    levels: Vec<LevelCount>,
     /// The index of `last` in `levels`.
     level: usize,
     /// The first sizes of change that were seen, and how often each was a rise and a fall.
@@ -36,7 +36,7 @@ pub struct ValueCounts {
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Level {
+struct LevelCount {
     value: f64,
     samples: u64,
     entries: u64,
@@ -54,7 +54,7 @@ impl ValueCounts {
             return;
         }
         match self.last.replace(value) {
-            None => self.levels.push(Level { value, samples: 0, entries: 0 }),
+            None => self.levels.push(LevelCount { value, samples: 0, entries: 0 }),
             Some(last) if last != value => self.change(value, value - last),
             Some(_) => {}
         }
@@ -79,7 +79,7 @@ impl ValueCounts {
         match self.levels.len() {
             count if self.level < count => self.levels[self.level].entries += 1,
             0 | MAX_LEVELS => self.levels.clear(),
-            _ => self.levels.push(Level { value, samples: 0, entries: 1 }),
+            _ => self.levels.push(LevelCount { value, samples: 0, entries: 1 }),
         }
     }
 
@@ -138,7 +138,7 @@ impl ValueCounts {
 
     /// Only 0 and 1, and not always 0.
     fn is_flag(&self) -> bool {
-        let is_bit = |level: &Level| level.value == 0.0 || level.value == 1.0;
+        let is_bit = |level: &LevelCount| level.value == 0.0 || level.value == 1.0;
         self.levels.iter().all(is_bit) && self.levels.iter().any(|level| level.value == 1.0)
     }
 

@@ -117,6 +117,13 @@ fn flac_gives_the_samples_that_were_encoded() {
             same in.wav out/in.wav
             same in.wav out/tagged.wav
             test "$(soxi -b in.wav)" = "$(soxi -b out/in.wav)"
+        done
+        # In short blocks of bursts, ffmpeg writes partitions without residuals, and uses each stereo coding.
+        sox -R -r 8000 -n -b 16 -c 2 in.wav synth 2 whitenoise pinknoise tremolo 700 100 tremolo 90 100
+        for coding in indep left_side right_side mid_side; do
+            ffmpeg -v error -y -i in.wav -frame_size 32 -compression_level 12 -ch_mode $coding in.flac
+            copy in.flac out.wav
+            same in.wav out.wav
         done"#);
 }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use super::annotations::GAP_TEXT;
-use super::timing::Timing;
+use super::timing::RecordLength;
 
 /// If a record has more gaps, the closest are marked as one.
 const MAX_GAPS: usize = 12;
@@ -25,7 +25,7 @@ pub struct Annotator {
 }
 
 impl Annotator {
-    pub fn new(timing: &Timing, start: Duration) -> Self {
+    pub fn new(timing: &RecordLength, start: Duration) -> Self {
         let record_microseconds = (timing.seconds * 1e6).round() as u64;
         Self {
             frames: timing.frames,

@@ -5,7 +5,7 @@ use tracing::{info, warn};
 use super::annotations::{GAP_TEXT, Gaps, Lists, MAX_GAPS};
 use super::header::{LABEL, PREFILTERING, Signal, UNIT};
 use super::scale::Scale;
-use super::spool::{Lane, Spool};
+use super::spool::{ChannelStatistics, Spool};
 use super::{Header, timing};
 use crate::formats::metadata::Metadata;
 use crate::formats::resolution::LEAST_STEPS;
@@ -55,9 +55,9 @@ impl Planner<'_> {
                 *signal = Signal::annotations(bytes, self.width);
             }
         }
-        for (channel, lane, content) in self.channels() {
+        for (channel, statistics, content) in self.channels() {
             let index = channel.history.derived_from.unwrap_or(channel.number) - 1;
-            let signal = self.revised(&original.signals[index], original.width, channel, lane);
+            let signal = self.revised(&original.signals[index], original.width, channel, statistics);
             if channel.history.derived_from.is_some() {
                 header.signals.push(signal);
                 contents.push(content);
@@ -88,7 +88,7 @@ impl Planner<'_> {
         let mut header = Header::anonymous(self.width, timing.seconds, lists.are_needed());
         header.set_start(start_s as u32, date);
         let mut contents = Vec::new();
-        for (channel, lane, content) in self.channels() {
+        for (channel, statistics, content) in self.channels() {
             if let Content::Samples { track, .. } = content
                 && !matches!((channel.role, channel.history.filtered), (Role::Time | Role::Text, false))
             {
@@ -96,7 +96,7 @@ impl Planner<'_> {
                 signal.fields.set(LABEL, label(channel));
                 signal.fields.set(UNIT, unit(self.name, channel));
                 signal.fields.set(PREFILTERING, prefiltering("", channel));
-                signal.set_scale(self.fitted(channel, lane));
+                signal.set_scale(self.fitted(channel, statistics));
                 header.signals.push(signal);
                 contents.push(content);
             } else {
@@ -152,19 +152,26 @@ impl Planner<'_> {
     }
 
     /// In the order of their numbers.
-    fn channels(&self) -> Vec<(&Channel, &Lane, Content)> {
+    fn channels(&self) -> Vec<(&Channel, &ChannelStatistics, Content)> {
         let mut all = Vec::new();
         for (track, spool) in self.spools.iter().enumerate() {
             let channels = self.tracks[track].channels.iter().enumerate();
             all.extend(
-                channels.map(|(channel, c)| (c, spool.lane(channel), Content::Samples { track, channel })),
+                channels
+                    .map(|(channel, c)| (c, spool.statistics(channel), Content::Samples { track, channel })),
             );
         }
         all.sort_by_key(|(channel, ..)| channel.number);
         all
     }
 
-    fn revised(&self, original: &Signal, old_width: SampleType, channel: &Channel, lane: &Lane) -> Signal {
+    fn revised(
+        &self,
+        original: &Signal,
+        old_width: SampleType,
+        channel: &Channel,
+        statistics: &ChannelStatistics,
+    ) -> Signal {
         let mut signal = original.clone();
         let history = channel.history;
         if history.derived_from.is_some() {
@@ -177,24 +184,26 @@ impl Planner<'_> {
             signal.fields.set(PREFILTERING, prefiltering(&original.fields.text(PREFILTERING), channel));
         }
         let keeps_scale = if history.filtered {
-            !history.rescaled && self.width == old_width && original.scale.holds(lane.range(), self.width)
+            !history.rescaled
+                && self.width == old_width
+                && original.scale.holds(statistics.range(), self.width)
         } else {
             self.width.bytes() >= old_width.bytes()
         };
         if !keeps_scale {
-            signal.set_scale(self.fitted(channel, lane));
+            signal.set_scale(self.fitted(channel, statistics));
         }
         signal
     }
 
-    fn fitted(&self, channel: &Channel, lane: &Lane) -> Scale {
-        let exact = Scale::whole(lane.range(), self.width).filter(|_| !lane.has_fractions);
+    fn fitted(&self, channel: &Channel, statistics: &ChannelStatistics) -> Scale {
+        let exact = Scale::whole(statistics.range(), self.width).filter(|_| !statistics.has_fractions);
         exact.unwrap_or_else(|| {
-            let scale = Scale::spanning(lane.range(), self.width);
+            let scale = Scale::spanning(statistics.range(), self.width);
             if channel.role != Role::Signal && !channel.history.filtered {
                 warn!("{}: {} is rounded to steps of {:.2e}", self.name, channel.label(), scale.step());
-            } else if lane.typical_span().is_some_and(|span| span < LEAST_STEPS * scale.step().abs()) {
-                let [low, high] = lane.range();
+            } else if statistics.typical_span().is_some_and(|span| span < LEAST_STEPS * scale.step().abs()) {
+                let [low, high] = statistics.range();
                 let remedy = if self.width == SampleType::S16 { "write BDF (.bdf), which has 24 bits" } else { "write .csv or .wav" };
                 warn!(
                     "{}: {} ranges from {low:.4e} to {high:.4e}, so it is rounded to steps of {:.2e}, which ruins most of it: {remedy}",

@@ -16,7 +16,7 @@ use super::header::{Header, LABEL, MAX_COUNT, PREFILTERING, Signal, UNIT};
 use super::live_annotations::{ANNOTATION_BYTES, Annotator};
 use super::plan::{label, prefiltering, unit};
 use super::scale::Scale;
-use super::timing::{self, Timing};
+use super::timing::{self, RecordLength};
 use crate::failure::{Cause, Failure, Result};
 use crate::stream::{Block, SampleType, Sink};
 use crate::track::{Channel, Role, Track};
@@ -32,7 +32,7 @@ pub struct EdfRecorder {
     header: Header,
     header_bytes: u64,
     rate_hz: f64,
-    timing: Timing,
+    timing: RecordLength,
     /// Of the track.
     width: usize,
     /// One for each of the header's signals, but for the annotations at its end.

@@ -25,14 +25,14 @@ pub struct Spool {
     tile: Vec<f64>,
     tile_frames: usize,
     frames: u64,
-    lanes: Vec<Lane>,
+    statistics: Vec<ChannelStatistics>,
     bytes: Vec<u8>,
     loaded: Vec<f64>,
 }
 
 /// What is known of one channel.
 #[derive(Clone, Default)]
-pub struct Lane {
+pub struct ChannelStatistics {
     /// The least and greatest value, once there is one.
     range: Option<[f64; 2]>,
     pub has_fractions: bool,
@@ -45,7 +45,7 @@ pub struct Lane {
     spans: BTreeMap<i32, u64>,
 }
 
-impl Lane {
+impl ChannelStatistics {
     pub fn range(&self) -> [f64; 2] {
         self.range.unwrap_or_default()
     }
@@ -96,14 +96,15 @@ impl Spool {
     pub fn new(file: File, track: &Track, width: SampleType, all_channels: usize) -> Self {
         // Odd, since rows a power of two apart would evict each other from the cache.
         let tile_frames = (TILE_SAMPLES / all_channels).min(8192) | 9;
-        let lane = |role| Lane { gap_is_zero: role == Role::Marker, ..Lane::default() };
+        let statistics =
+            |role| ChannelStatistics { gap_is_zero: role == Role::Marker, ..ChannelStatistics::default() };
         Self {
             file,
             storage: if width == SampleType::S16 { SampleType::F32 } else { SampleType::F64 },
             tile: vec![0.0; tile_frames * track.channels.len()],
             tile_frames,
             frames: 0,
-            lanes: track.channels.iter().map(|channel| lane(channel.role)).collect(),
+            statistics: track.channels.iter().map(|channel| statistics(channel.role)).collect(),
             bytes: Vec::new(),
             loaded: Vec::new(),
         }
@@ -115,15 +116,15 @@ impl Spool {
 
     /// Whether a value was so large that it may not have been kept.
     pub fn has_overflowed(&self) -> bool {
-        self.lanes.iter().flat_map(Lane::range).any(|value| value.abs() > LARGEST)
+        self.statistics.iter().flat_map(ChannelStatistics::range).any(|value| value.abs() > LARGEST)
     }
 
-    pub fn lane(&self, channel: usize) -> &Lane {
-        &self.lanes[channel]
+    pub fn statistics(&self, channel: usize) -> &ChannelStatistics {
+        &self.statistics[channel]
     }
 
     pub fn push(&mut self, mut frames: &[f64]) -> io::Result<()> {
-        let channels = self.lanes.len();
+        let channels = self.statistics.len();
         while !frames.is_empty() {
             let filled = self.place(self.frames);
             let count = (self.tile_frames - filled).min(frames.len() / channels);
@@ -151,20 +152,20 @@ impl Spool {
 
     /// The next values of a channel: at least one and at most `most`. After the end, the last value repeats.
     pub fn take(&mut self, channel: usize, most: usize) -> io::Result<impl ExactSizeIterator<Item = f64>> {
-        let Lane { first, last, frames_read, .. } = self.lanes[channel];
+        let ChannelStatistics { first, last, frames_read, .. } = self.statistics[channel];
         let place = self.place(frames_read);
         let row = &mut self.tile[channel * self.tile_frames..][..self.tile_frames];
         if place == 0 && frames_read >= self.frames {
             row.fill(last - first);
         } else if place == 0 {
-            let start = frames_read * self.lanes.len() as u64 + (channel * row.len()) as u64;
+            let start = frames_read * self.statistics.len() as u64 + (channel * row.len()) as u64;
             self.bytes.resize(row.len() * self.storage.bytes(), 0);
             self.file.read_exact_at(&mut self.bytes, start * self.storage.bytes() as u64)?;
             self.storage.decode(&self.bytes, &mut self.loaded);
             row.copy_from_slice(&self.loaded);
         }
         let count = most.min(row.len() - place);
-        self.lanes[channel].frames_read += count as u64;
+        self.statistics[channel].frames_read += count as u64;
         Ok(row[place..][..count].iter().map(move |offset| offset + first))
     }
 
@@ -173,9 +174,9 @@ impl Spool {
     }
 
     fn store_tile(&mut self, filled: usize) -> io::Result<()> {
-        for (row, lane) in self.tile.chunks_exact_mut(self.tile_frames).zip(&mut self.lanes) {
-            lane.absorb(&mut row[..filled]);
-            row[filled..].fill(lane.last - lane.first);
+        for (row, statistics) in self.tile.chunks_exact_mut(self.tile_frames).zip(&mut self.statistics) {
+            statistics.absorb(&mut row[..filled]);
+            row[filled..].fill(statistics.last - statistics.first);
         }
         self.storage.encode(&self.tile, &mut self.bytes);
         self.file.write_all(&self.bytes)

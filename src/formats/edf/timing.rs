@@ -13,20 +13,20 @@ const EXACT: f64 = 1e-12;
 pub const NEGLIGIBLE: f64 = 1e-6;
 
 #[derive(Debug, PartialEq)]
-pub struct Timing {
+pub struct RecordLength {
     /// The frames in a record.
     pub frames: u64,
     pub seconds: f64,
 }
 
 /// For `length` frames of `frame_samples` each. The length is kept unless that would cost the rate.
-pub fn choose(rate_hz: f64, length: u64, frame_samples: u64) -> Timing {
+pub fn choose(rate_hz: f64, length: u64, frame_samples: u64) -> RecordLength {
     let fewest = length.div_ceil(MAX_COUNT).max(1);
     let most = ((LONGEST_SECONDS * rate_hz) as u64).min(MAX_RECORD_SAMPLES / frame_samples).max(fewest);
-    let timing = |frames: u64| Timing { frames, seconds: written(frames as f64 / rate_hz) };
+    let timing = |frames: u64| RecordLength { frames, seconds: written(frames as f64 / rate_hz) };
     // Where the length is lost anyway, tiny records would save a few frames and double the file's size.
     let fewest_if_padded = ((rate_hz / 2.0) as u64).min(length / 100);
-    let cost = |&Timing { frames, seconds }: &Timing| {
+    let cost = |&RecordLength { frames, seconds }: &RecordLength| {
         let error = (seconds * rate_hz / frames as f64 - 1.0).abs();
         let inexactness = if error <= EXACT { 0.0 } else { error.max(NEGLIGIBLE) };
         let padding = length.next_multiple_of(frames) - length;
@@ -54,11 +54,12 @@ pub fn multiples(rates_hz: &[f64]) -> (Vec<u64>, f64) {
 }
 
 /// For a recording whose length is not known yet: at most a second, which is then the most that a crash can cost.
-pub fn for_recording(rate_hz: f64, frame_samples: u64) -> Timing {
+pub fn for_recording(rate_hz: f64, frame_samples: u64) -> RecordLength {
     let most = (rate_hz as u64).min(MAX_RECORD_SAMPLES / frame_samples).max(1);
-    let timing = |frames: u64| Timing { frames, seconds: written(frames as f64 / rate_hz) };
-    let error =
-        |&Timing { frames, seconds }: &Timing| (seconds * rate_hz / frames as f64 - 1.0).abs().max(EXACT);
+    let timing = |frames: u64| RecordLength { frames, seconds: written(frames as f64 / rate_hz) };
+    let error = |&RecordLength { frames, seconds }: &RecordLength| {
+        (seconds * rate_hz / frames as f64 - 1.0).abs().max(EXACT)
+    };
     (most.div_ceil(2)..=most)
         .rev()
         .map(timing)
@@ -78,20 +79,20 @@ mod tests {
 
     #[test]
     fn a_record_keeps_rate_and_length_and_is_near_a_second() {
-        assert_eq!(choose(250.0, 2500, 8), Timing { frames: 250, seconds: 1.0 });
-        assert_eq!(choose(250.0, 3 * 251, 8), Timing { frames: 251, seconds: 1.004 });
-        assert_eq!(choose(250.0, 10_007, 8), Timing { frames: 1, seconds: 0.004 });
-        assert_eq!(choose(0.1, 77, 1), Timing { frames: 1, seconds: 10.0 });
+        assert_eq!(choose(250.0, 2500, 8), RecordLength { frames: 250, seconds: 1.0 });
+        assert_eq!(choose(250.0, 3 * 251, 8), RecordLength { frames: 251, seconds: 1.004 });
+        assert_eq!(choose(250.0, 10_007, 8), RecordLength { frames: 1, seconds: 0.004 });
+        assert_eq!(choose(0.1, 77, 1), RecordLength { frames: 1, seconds: 10.0 });
     }
 
     #[test]
     fn where_no_record_keeps_both_the_rate_wins_with_the_least_padding() {
         // At 256 Hz only multiples of 4 samples have a duration of 6 decimals.
-        assert_eq!(choose(256.0, 2559, 8), Timing { frames: 256, seconds: 1.0 });
-        let Timing { frames, seconds } = choose(360.0, 650_000, 2);
+        assert_eq!(choose(256.0, 2559, 8), RecordLength { frames: 256, seconds: 1.0 });
+        let RecordLength { frames, seconds } = choose(360.0, 650_000, 2);
         assert!(frames >= 180 && (frames as f64 / seconds - 360.0).abs() < 1e-9);
         assert!(650_000u64.next_multiple_of(frames) < 650_020);
-        let Timing { frames, seconds } = choose(250.331_234_5, 12_000, 8);
+        let RecordLength { frames, seconds } = choose(250.331_234_5, 12_000, 8);
         assert!((frames as f64 / seconds - 250.331_234_5).abs() < 250e-6 && 12_000 % frames == 0);
     }
 }

@@ -1,9 +1,10 @@
 //! A FLAC stream as its header and its integer samples.
 
-use std::io::{BufReader, Chain, Cursor, ErrorKind, Read};
+use std::io::{BufRead, BufReader, ErrorKind};
 
 use flac_codec::Error;
-use flac_codec::decode::{FlacSampleReader, Metadata};
+use flac_codec::metadata::{Streaminfo, read_info};
+use flac_codec::stream::{ChannelAssignment, Frame, SubframeWidth};
 
 use crate::failure::{Failure, Result};
 use crate::formats::guard::guarded;
@@ -28,7 +29,8 @@ pub struct Header {
 }
 
 pub struct Decoder {
-    reader: FlacSampleReader<Chain<Cursor<Vec<u8>>, BufReader<Input>>>,
+    reader: BufReader<Input>,
+    info: Streaminfo,
     name: String,
     pub header: Header,
     pub frames_read: u64,
@@ -42,23 +44,18 @@ impl Decoder {
             return Err(input.bad("it ends in its header"));
         }
         let blocks = if info[4] & LAST_BLOCK == 0 { read_blocks(&mut input)? } else { Vec::new() };
-        let frames =
-            info[22..26].iter().fold(u64::from(info[21] & 0xf), |count, &byte| count << 8 | u64::from(byte));
-        // The decoder is told of no length and no largest block, as some encoders state them wrongly.
         info[4] |= LAST_BLOCK;
-        info[10..12].fill(0xff);
-        info[21] &= 0xf0;
-        info[22..26].fill(0);
-        let reader = FlacSampleReader::new(Cursor::new(info).chain(BufReader::new(input)));
-        let reader = reader.map_err(|error| failure(&name, "in its header", error))?;
+        let mut info = read_info(&info[..]).map_err(|error| failure(&name, "in its header", error))?;
+        // Some encoders state this wrongly.
+        info.maximum_block_size = u16::MAX;
         let header = Header {
-            rate_hz: reader.sample_rate(),
-            channels: reader.channel_count().into(),
-            bits: reader.bits_per_sample(),
-            frames: (frames > 0).then_some(frames),
+            rate_hz: info.sample_rate,
+            channels: info.channels.get().into(),
+            bits: info.bits_per_sample.into(),
+            frames: info.total_samples.map(u64::from),
             blocks,
         };
-        Ok(Self { reader, name, header, frames_read: 0 })
+        Ok(Self { reader: BufReader::new(input), info, name, header, frames_read: 0 })
     }
 
     /// Adds the frames of one of FLAC's own blocks to `samples`, and returns false if there is none.
@@ -66,12 +63,7 @@ impl Decoder {
         let (name, read, claimed) = (&self.name, self.frames_read, self.header.frames);
         let place = || format!("after {:.3} s", read as f64 / f64::from(self.header.rate_hz));
         let is_complete = claimed.is_some_and(|claimed| read >= claimed);
-        let decoded = guarded(|| {
-            self.reader.fill_buf().map(|decoded| {
-                samples.extend_from_slice(decoded);
-                decoded.len()
-            })
-        });
+        let decoded = guarded(|| read_block(&mut self.reader, &self.info, samples));
         let count = match decoded.unwrap_or(Err(Error::InvalidSubframeHeader)) {
             Ok(count @ 1..) => count,
             Ok(_) if claimed.is_none() => return Ok(false),
@@ -83,10 +75,48 @@ impl Decoder {
                 return Ok(false);
             }
         };
-        self.reader.consume(count);
-        self.frames_read += (count / self.header.channels) as u64;
+        self.frames_read += count as u64;
         Ok(true)
     }
+}
+
+/// Adds the next block to `samples`, and returns its frames, which are 0 at the end.
+///
+/// The crate's own sample reader refuses a first partition without residuals, which ffmpeg writes.
+fn read_block(
+    reader: &mut BufReader<Input>,
+    info: &Streaminfo,
+    samples: &mut Vec<i32>,
+) -> std::result::Result<usize, Error> {
+    if reader.fill_buf()?.is_empty() {
+        return Ok(0);
+    }
+    let Frame { header, subframes } = Frame::read(reader, info)?;
+    let decode = |subframe: &SubframeWidth| match subframe {
+        SubframeWidth::Common(subframe) => subframe.decode().map(i64::from).collect(),
+        SubframeWidth::Wide(subframe) => subframe.decode().collect(),
+    };
+    let channels: Vec<Vec<i64>> = subframes.iter().map(decode).collect();
+    let frames = usize::from(u16::from(header.block_size));
+    if channels.iter().any(|channel| channel.len() != frames) {
+        return Err(Error::InvalidPartitionOrder);
+    }
+    let left_and_right: fn(i64, i64) -> [i64; 2] = match header.channel_assignment {
+        ChannelAssignment::Independent(_) => {
+            samples.extend(
+                (0..frames).flat_map(|frame| channels.iter().map(move |channel| channel[frame] as i32)),
+            );
+            return Ok(frames);
+        }
+        ChannelAssignment::LeftSide => |left, side| [left, left - side],
+        ChannelAssignment::SideRight => |side, right| [side + right, right],
+        ChannelAssignment::MidSide => {
+            |mid, side| [side, -side].map(|side| (2 * mid + (side & 1) + side) >> 1)
+        }
+    };
+    let pairs = channels[0].iter().zip(&channels[1]);
+    samples.extend(pairs.flat_map(|(&a, &b)| left_and_right(a, b).map(|sample| sample as i32)));
+    Ok(frames)
 }
 
 /// The metadata blocks after STREAMINFO that still hold for the filtered samples.

@@ -5,10 +5,10 @@ use std::collections::HashSet;
 use memchr::memchr3;
 
 use super::cells::{Cell, comment_mark_bytes, filled_width, next_line, split_line};
-use super::encoding::Feed;
+use super::encoding::TextInput;
+use super::limits::{MAX_ROW_BYTES, SURELY_SAMPLES_ROWS};
 use super::stated_rate::states_rate;
 use super::values::{is_datum, is_word};
-use super::{MAX_ROW_BYTES, SURELY_SAMPLES_ROWS};
 use crate::failure::Result;
 
 /// So many like lines in succession are rows of samples.
@@ -50,7 +50,7 @@ struct Scanner {
 }
 
 /// Where in the text each section but the first begins.
-pub fn section_starts(mut feed: Feed, delimiter: u8) -> Result<Vec<u64>> {
+pub fn section_starts(mut feed: TextInput, delimiter: u8) -> Result<Vec<u64>> {
     let (mut scanner, mut offset) = (Scanner::default(), 0);
     loop {
         let has_more = feed.fill()?;

@@ -2,7 +2,7 @@
 
 /// A straight line through timestamps against their row numbers.
 #[derive(Clone, Copy, Debug)]
-pub struct Clock {
+pub struct ClockFit {
     /// Time per row, in the timestamps' own unit.
     pub period: f64,
     /// Relative, and generous, since jitter is seldom independent from row to row.
@@ -21,7 +21,7 @@ pub struct Clock {
     pub rounded_step: Option<f64>,
 }
 
-impl Clock {
+impl ClockFit {
     /// Least squares, with one slope for all the stretches between jumps. NaN is a row without a timestamp.
     pub fn fit(times: &[f64]) -> Option<Self> {
         let points: Vec<(f64, f64)> = times
@@ -123,7 +123,7 @@ mod tests {
     use super::*;
 
     fn rate(time_of_row: impl FnMut(u32) -> f64) -> f64 {
-        Clock::fit(&(0..5000).map(time_of_row).collect::<Vec<_>>()).unwrap().rate_hz(1.0)
+        ClockFit::fit(&(0..5000).map(time_of_row).collect::<Vec<_>>()).unwrap().rate_hz(1.0)
     }
 
     #[test]
@@ -157,7 +157,7 @@ mod tests {
 
     #[test]
     fn values_that_do_not_advance_are_no_clock() {
-        assert!(Clock::fit(&[3.0; 9]).is_none() && Clock::fit(&[1.0, 3.0, 2.0, 4.0, 1.0]).is_none());
-        assert!(Clock::fit(&[]).is_none());
+        assert!(ClockFit::fit(&[3.0; 9]).is_none() && ClockFit::fit(&[1.0, 3.0, 2.0, 4.0, 1.0]).is_none());
+        assert!(ClockFit::fit(&[]).is_none());
     }
 }

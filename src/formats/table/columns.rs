@@ -2,7 +2,7 @@
 //!
 //! The tests on values are strict, since a signal that passes unfiltered is as wrong as a filtered counter.
 
-use super::clock::Clock;
+use super::clock::ClockFit;
 use super::values::{number_with_either_mark, resembles_number, time_of_day};
 use crate::stream::roles::{is_in, role_of, words};
 use crate::stream::time_units::TimeUnit;
@@ -16,7 +16,7 @@ const TIME_WORDS: &str = "time unix clock czas heure hora ora tid aika врем�
 
 /// A column of the first rows.
 #[derive(Clone)]
-pub struct Column {
+pub struct SampledColumn {
     pub channel: Channel,
     /// Whether the role is still to be found from the values.
     pub is_open: bool,
@@ -31,7 +31,7 @@ pub struct Column {
     misspelt: Option<String>,
 }
 
-impl Column {
+impl SampledColumn {
     pub fn new(mut channel: Channel, stated: Option<Role>) -> Self {
         channel.role = stated.unwrap_or_else(|| role_of(&channel.name));
         let words = words(&channel.name);
@@ -147,8 +147,8 @@ impl Column {
     }
 
     /// The clock of a column whose values look like time: Unix time, or else close to a straight line.
-    pub fn clock(&self) -> Option<Clock> {
-        let clock = Clock::fit(&self.values)?;
+    pub fn clock(&self) -> Option<ClockFit> {
+        let clock = ClockFit::fit(&self.values)?;
         let is_unix = self.unix_unit().is_some_and(|unit| clock.period * unit.seconds <= 10.0);
         let is_straight = self.numbers >= 4
             && clock.is_monotonic
@@ -158,7 +158,7 @@ impl Column {
     }
 
     fn keeps_time(&self, rate_hz: f64) -> bool {
-        let agrees = |clock: Clock| {
+        let agrees = |clock: ClockFit| {
             let mut units = TimeUnit::decimal().chain(self.named_time_unit());
             units.any(|unit| (clock.period * unit.seconds * rate_hz - 1.0).abs() < 0.1)
         };
@@ -205,7 +205,7 @@ impl Column {
 }
 
 /// Settles the open columns from their values.
-pub fn recognise_by_values(columns: &mut [Column], rate_hz: f64) {
+pub fn recognise_by_values(columns: &mut [SampledColumn], rate_hz: f64) {
     let mut last_found = None;
     for index in 0..columns.len() {
         let column = &columns[index];
@@ -233,7 +233,7 @@ pub fn recognise_by_values(columns: &mut [Column], rate_hz: f64) {
 }
 
 /// Finds the counters that have other names, since they show lost rows. Flags and codes need the whole file.
-fn recognise_named_counters(columns: &mut [Column], rate_hz: f64) {
+fn recognise_named_counters(columns: &mut [SampledColumn], rate_hz: f64) {
     let signals = columns.iter().enumerate().filter(|(_, column)| column.channel.role == Role::Signal);
     let counted = signals.map(|(index, column)| (index, ValueCounts::of(&column.values)));
     let varying = counted.filter(|(_, counts)| counts.varies());
@@ -248,7 +248,7 @@ fn recognise_named_counters(columns: &mut [Column], rate_hz: f64) {
 }
 
 /// Warns of each column whose role its values put in doubt.
-pub fn doubts(columns: &[Column], rate_hz: f64) -> impl Iterator<Item = String> {
+pub fn doubts(columns: &[SampledColumn], rate_hz: f64) -> impl Iterator<Item = String> {
     let has_time = columns.iter().any(|column| column.channel.role == Role::Time);
     columns.iter().filter_map(move |column| {
         let doubt = match column.channel.role {

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 /// What a clock or a counter says of the time just before a row.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub enum Step {
-    Next,
+pub enum Continuity {
+    Unbroken,
     /// So many frames are missing.
     Gap(usize),
     Break,
@@ -76,11 +76,11 @@ impl Counter {
     }
 
     #[inline]
-    pub fn advance(&mut self, value: f64) -> Step {
+    pub fn advance(&mut self, value: f64) -> Continuity {
         if value.is_nan() {
             // The row takes its time, so the next value is not one that was skipped.
             self.last = f64::NAN;
-            return Step::Next;
+            return Continuity::Unbroken;
         }
         let last = std::mem::replace(&mut self.last, value);
         if value == last + self.step
@@ -88,12 +88,12 @@ impl Counter {
             || last.is_nan()
             || self.usual_jumps.contains(&[last, value])
         {
-            return Step::Next;
+            return Continuity::Unbroken;
         }
         match self.skipped(last, value) {
-            Some(0.0) => Step::Next,
-            Some(skipped) => Step::Gap((skipped as usize).saturating_mul(self.repeats)),
-            None => Step::Break,
+            Some(0.0) => Continuity::Unbroken,
+            Some(skipped) => Continuity::Gap((skipped as usize).saturating_mul(self.repeats)),
+            None => Continuity::Break,
         }
     }
 }

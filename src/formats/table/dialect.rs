@@ -2,10 +2,10 @@
 
 use std::collections::HashSet;
 
-use super::TableOptions;
 use super::cells::{Cell, next_line, split_line};
-use super::header::unit_in;
-use super::options::DELIMITERS;
+use super::limits::SURVEY_ROWS;
+use super::options::{DELIMITERS, TableOptions};
+use super::units::unit_in;
 use super::values::{is_datum, number};
 use crate::failure::{Failure, Result};
 
@@ -30,7 +30,7 @@ impl Dialect {
                 lines.push(&text[start..end]);
             }
             start = end;
-            if lines.len() > super::SURVEY_ROWS {
+            if lines.len() > SURVEY_ROWS {
                 break;
             }
         }

@@ -37,7 +37,7 @@ impl Charset {
         Self { encoding: stated.or(found.map(|(_, encoding)| encoding)), has_byte_order_mark: false }
     }
 
-    /// The encoding of `bytes`, which have come through a [`Feed`].
+    /// The encoding of `bytes`, which have come through a [`TextInput`].
     fn of(self, bytes: &[u8]) -> &'static Encoding {
         match self.encoding {
             Some(encoding) => encoding.output_encoding(),
@@ -59,7 +59,7 @@ impl Charset {
         self.of(neighbours).encode(text).0
     }
 
-    /// Undoes what a [`Feed`] did to `text`, which is whole lines.
+    /// Undoes what a [`TextInput`] did to `text`, which is whole lines.
     pub fn write(self, text: &[u8], output: &mut Output) -> Result<()> {
         let to_bytes = match self.encoding {
             Some(encoding) if encoding == UTF_16LE => u16::to_le_bytes,
@@ -71,7 +71,7 @@ impl Charset {
 }
 
 /// The text of an input as it arrives, with no byte-order mark and with ASCII as single bytes.
-pub struct Feed {
+pub struct TextInput {
     pub input: Input,
     pub charset: Charset,
     /// What has arrived. The reader drains it.
@@ -81,7 +81,7 @@ pub struct Feed {
     raw: Vec<u8>,
 }
 
-impl Feed {
+impl TextInput {
     pub fn new(input: Input, stated: Option<&'static Encoding>) -> Result<Self> {
         let (charset, raw) = (Charset::default(), vec![0; READ_BYTES]);
         let mut feed = Self { input, charset, text: Vec::new(), has_ended: false, utf16: None, raw };

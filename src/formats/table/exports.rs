@@ -68,7 +68,9 @@ pub fn unlabelled_rate_hz(header: &str) -> Option<f64> {
     let mut lines = header.split(['\n', '\r']).map(|line| line.trim_matches([',', ';', '\t', '"', ' ']));
     let figure = match header {
         // An earlier section, such as a few events, may be part of the header.
-        _ if header.contains("Sub Frame") => lines.rfind(|line| line.parse::<f64>().is_ok())?,
+        _ if header.to_lowercase().replace([' ', '_', '\u{a0}'], "").contains("subframe") => {
+            lines.rfind(|line| line.parse::<f64>().is_ok())?
+        }
         _ if header.contains("NO_OF_") => lines.find_map(|line| line.strip_prefix("FREQUENCY"))?,
         _ => lines.find_map(|line| line.strip_prefix("SAMPLES\t")?.split_once("\tRATE\t"))?.1,
     };

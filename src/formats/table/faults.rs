@@ -1,8 +1,8 @@
 //! Says what is wrong with a row.
 
 use super::cells::Cell;
-use super::encoding::Feed;
-use super::layout::{Layout, Schema};
+use super::encoding::TextInput;
+use super::layout::{ColumnSet, TableLayout};
 use super::values::number;
 use crate::failure::Failure;
 
@@ -15,7 +15,7 @@ pub enum Fault {
 
 impl Fault {
     /// Whether a sound row would have this fault if it lost its end.
-    pub fn may_be_a_cut(&self, schema: &Schema, cells: &[Cell]) -> bool {
+    pub fn may_be_a_cut(&self, schema: &ColumnSet, cells: &[Cell]) -> bool {
         match *self {
             Self::Length(count) => count < schema.required,
             Self::Text { column } => column + 1 == cells.len(),
@@ -24,7 +24,7 @@ impl Fault {
     }
 
     /// Names the column and the fault.
-    pub fn describe(&self, layout: &Layout, schema: &Schema, text: &[u8], cells: &[Cell]) -> String {
+    pub fn describe(&self, layout: &TableLayout, schema: &ColumnSet, text: &[u8], cells: &[Cell]) -> String {
         let channels = &schema.columns;
         let (column, what) = match *self {
             Self::Length(count) => {
@@ -43,7 +43,7 @@ impl Fault {
     }
 }
 
-fn unreadable(layout: &Layout, is_time_of_day: bool, content: &[u8]) -> String {
+fn unreadable(layout: &TableLayout, is_time_of_day: bool, content: &[u8]) -> String {
     let shown: String =
         layout.charset.decode(content).replace(char::is_control, "?").chars().take(40).collect();
     let remedy = match layout.dialect.decimal_mark {
@@ -55,7 +55,7 @@ fn unreadable(layout: &Layout, is_time_of_day: bool, content: &[u8]) -> String {
     format!("`{shown}` is not a number: {remedy}")
 }
 
-pub fn too_long(feed: &Feed, line: usize) -> Failure {
+pub fn too_long(feed: &TextInput, line: usize) -> Failure {
     feed.input.bad(format_args!(
         "line {line} is longer than 1 MiB, the limit for a row: is a quote left open, or does a row hold a whole channel?"
     ))

@@ -2,17 +2,14 @@
 
 use super::cells::{Cell, comment_mark_bytes, count_lines, filled_width};
 use super::lines::Lines;
+use super::units::is_unit;
 use super::values::is_quantity;
-use crate::stream::roles::{is_in, role_of};
-use crate::stream::time_units::TimeUnit;
+use crate::stream::roles::role_of;
 use crate::track::Role;
-
-/// Units, without a prefix such as the `m` of `mV`.
-const UNITS: &str = "v a g t pa hz n m deg ° degrees rad % volt volts counts a.u.";
 
 /// The parts of a table.
 #[derive(Debug, Default)]
-pub struct Header {
+pub struct TableHeader {
     /// The index of the first line of samples.
     pub first_row: usize,
     /// The number of columns, not counting what trailing delimiters seem to add.
@@ -31,7 +28,7 @@ pub struct Header {
 
 impl Lines<'_> {
     /// `None` if there is no row of samples. `stated_lines` is the length of the header, if the user gave it.
-    pub fn header(&self, stated_lines: Option<usize>) -> Option<Header> {
+    pub fn header(&self, stated_lines: Option<usize>) -> Option<TableHeader> {
         let is_numeric = self.numeric_columns()?;
         let first_row = match stated_lines {
             Some(count) => {
@@ -46,13 +43,13 @@ impl Lines<'_> {
             }
             widest = widest.max(filled_width(&row));
         }
-        let mut header = Header { first_row, width: filled, required: filled, ..Header::default() };
+        let mut header = TableHeader { first_row, width: filled, required: filled, ..TableHeader::default() };
         self.find_names(&mut header, is_numeric.len(), widest);
-        (filled > 0).then_some(Header { is_numeric, ..header })
+        (filled > 0).then_some(TableHeader { is_numeric, ..header })
     }
 
     /// A typical row has `cells_in_a_row`, and the longest fills `widest`.
-    fn find_names(&self, header: &mut Header, cells_in_a_row: usize, widest: usize) {
+    fn find_names(&self, header: &mut TableHeader, cells_in_a_row: usize, widest: usize) {
         let width = header.width;
         // More names than cells fit if some rows have those cells, or if the first or last plainly names no signal.
         let may_be_longer = |row: &[Cell]| {
@@ -138,22 +135,4 @@ impl Lines<'_> {
         }
         row
     }
-}
-
-/// The unit in `mV`, `(mV)` or `[mV]`, if it is one.
-pub fn unit_in(text: &str) -> Option<&str> {
-    let unit = text.trim_matches(['(', ')', '[', ']', '\'', ' ']);
-    let base = unit.split('/').next()?.to_lowercase();
-    let prefixed = ["milli", "micro", "n", "u", "µ", "μ", "\u{fffd}", "m", "k", "f"]
-        .map(|prefix| base.strip_prefix(prefix));
-    prefixed
-        .into_iter()
-        .flatten()
-        .chain([base.as_str()])
-        .any(|base| is_in(UNITS, base) || base.len() > 1 && TimeUnit::named(base).is_some() || base == "s")
-        .then_some(unit)
-}
-
-fn is_unit(text: &str) -> bool {
-    unit_in(text).is_some() || text.starts_with(['(', '[']) || text.contains("mm:ss") || text == "Sequence"
 }

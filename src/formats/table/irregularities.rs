@@ -3,17 +3,18 @@
 use tracing::{info, warn};
 
 use super::cells::{count_lines, next_line};
-use super::parser::Oddity;
+use super::parser::LineKind;
 
-const ODDITIES: [Oddity; 4] = [Oddity::Placeholder, Oddity::Comment, Oddity::Remark, Oddity::BadRow];
+const LINE_KINDS: [LineKind; 4] =
+    [LineKind::Placeholder, LineKind::Comment, LineKind::Remark, LineKind::BadRow];
 /// How much of a line is quoted.
 const SHOWN_CHARS: usize = 40;
 
 #[derive(Default)]
 pub struct Irregularities {
     name: String,
-    /// For each oddity, how many lines had it, and which was the first.
-    lines: [(u64, String); ODDITIES.len()],
+    /// For each kind, how many lines had it, and which was the first.
+    lines: [(u64, String); LINE_KINDS.len()],
     gaps: u64,
     lost_frames: u64,
     has_told_of_blank_lines: bool,
@@ -25,17 +26,17 @@ impl Irregularities {
     }
 
     /// Returns whether it is the first of its kind.
-    pub fn count(&mut self, oddity: Oddity) -> bool {
-        self.lines[oddity as usize].0 += 1;
-        self.lines[oddity as usize].0 == 1
+    pub fn count(&mut self, kind: LineKind) -> bool {
+        self.lines[kind as usize].0 += 1;
+        self.lines[kind as usize].0 == 1
     }
 
     /// A pipe may never end, so it is logged at once there.
-    pub fn note_first(&mut self, oddity: Oddity, number: usize, line: &str, is_pipe: bool) {
+    pub fn note_first(&mut self, kind: LineKind, number: usize, line: &str, is_pipe: bool) {
         let shown: String = line.trim().replace(char::is_control, " ").chars().take(SHOWN_CHARS).collect();
-        self.lines[oddity as usize].1 = format!("line {number}, `{shown}`");
+        self.lines[kind as usize].1 = format!("line {number}, `{shown}`");
         if is_pipe {
-            info!("{}: line {number}, `{shown}`, is the first {}", self.name, describe(oddity));
+            info!("{}: line {number}, `{shown}`, is the first {}", self.name, describe(kind));
         }
     }
 
@@ -59,10 +60,10 @@ impl Irregularities {
     /// Warns of all that has been counted, and forgets it.
     pub fn report(&mut self) {
         let Self { name, lines, gaps, lost_frames, .. } = std::mem::replace(self, Self::new(&self.name));
-        for (oddity, (count, first)) in ODDITIES.into_iter().zip(lines).filter(|(_, (count, _))| *count > 0) {
-            let message = format!("{name}: {count} line(s) {}; the first is {first}", describe(oddity));
+        for (kind, (count, first)) in LINE_KINDS.into_iter().zip(lines).filter(|(_, (count, _))| *count > 0) {
+            let message = format!("{name}: {count} line(s) {}; the first is {first}", describe(kind));
             // The warning of missing samples counts the placeholders.
-            if matches!(oddity, Oddity::Placeholder | Oddity::Comment) {
+            if matches!(kind, LineKind::Placeholder | LineKind::Comment) {
                 info!("{message}")
             } else {
                 warn!("{message}")
@@ -77,11 +78,11 @@ impl Irregularities {
 }
 
 /// Follows "line".
-fn describe(oddity: Oddity) -> &'static str {
-    match oddity {
-        Oddity::Placeholder => "with a placeholder for a missing sample, taken as a gap",
-        Oddity::Comment => "with a comment or an event, which only the input's own format keeps",
-        Oddity::Remark => "with text that is no sample, which only the input's own format keeps",
-        Oddity::BadRow => "that cannot be read, taken as a gap",
+fn describe(kind: LineKind) -> &'static str {
+    match kind {
+        LineKind::Placeholder => "with a placeholder for a missing sample, taken as a gap",
+        LineKind::Comment => "with a comment or an event, which only the input's own format keeps",
+        LineKind::Remark => "with text that is no sample, which only the input's own format keeps",
+        LineKind::BadRow => "that cannot be read, taken as a gap",
     }
 }

@@ -9,22 +9,22 @@ use super::timeline::Timeline;
 use crate::track::Role;
 
 #[derive(Clone, Debug)]
-pub struct Layout {
+pub struct TableLayout {
     pub charset: Charset,
     pub dialect: Dialect,
     /// The text above the first row of samples.
     pub header: Vec<u8>,
     /// In the order of the text. The first begins at its start.
-    pub sections: Vec<Section>,
+    pub sections: Vec<TableSection>,
     /// Each different set of columns that the sections have.
-    pub schemas: Vec<Schema>,
+    pub schemas: Vec<ColumnSet>,
     /// The labels of the columns in which words were seen.
     pub worded_labels: Vec<String>,
 }
 
 /// A header and the rows below it.
 #[derive(Clone, Debug)]
-pub struct Section {
+pub struct TableSection {
     /// Where it begins in the text.
     pub start: u64,
     pub header_bytes: usize,
@@ -36,12 +36,12 @@ pub struct Section {
 
 /// The columns of a section.
 #[derive(Clone, Debug)]
-pub struct Schema {
+pub struct ColumnSet {
     pub columns: Vec<ColumnInfo>,
     /// A row may leave out the cells beyond this many.
     pub required: usize,
     /// Side by side, over all the columns. There are several if each has its own time.
-    pub groups: Vec<Group>,
+    pub groups: Vec<ColumnGroup>,
     /// For cells of the form `label:value`.
     pub labels: Option<Labels>,
 }
@@ -58,7 +58,7 @@ pub struct ColumnInfo {
 
 /// The columns of one track.
 #[derive(Clone, Debug)]
-pub struct Group {
+pub struct ColumnGroup {
     pub columns: Range<usize>,
     pub track: usize,
     /// Whether one of them is numbers that by themselves give the rate.

@@ -2,8 +2,8 @@
 
 use super::cells::{Cell, comment_mark_bytes, filled_width, split_line};
 use super::dialect::Dialect;
+use super::limits::{MAX_ROW_BYTES, SURVEY_BYTES, SURVEY_ROWS};
 use super::values::{is_datum, is_placeholder, is_word, number};
-use super::{MAX_ROW_BYTES, SURVEY_BYTES, SURVEY_ROWS};
 
 /// How far the names may stand below a setting that looks like a row.
 const SETTINGS_LINES: usize = 16;
@@ -78,7 +78,8 @@ impl<'a> Lines<'a> {
             let row = self.cells(line);
             let mut numeric = row.iter().zip(is_numeric).filter(|&(_, &is_numeric)| is_numeric);
             (filled_width(&row)..=row.len()).contains(&is_numeric.len())
-                && numeric.clone().any(|(cell, _)| !cell.is_empty())
+                // A row of dashes stands for units.
+                && numeric.clone().any(|(cell, _)| !cell.is_empty() && cell.of(self.text) != b"-")
                 && numeric.all(|(cell, _)| self.is_datum(cell) || self.is_gap(cell))
                 && !self.numbers_the_columns(line, &row)
                 && !self.counts_the_samples(line, &row)

@@ -17,6 +17,7 @@ mod header;
 mod irregularities;
 mod labelled;
 mod layout;
+mod limits;
 mod lines;
 mod options;
 mod parser;
@@ -24,6 +25,7 @@ mod rate;
 mod reader;
 mod rewriter;
 mod row_index;
+mod sample;
 mod section;
 mod stated_rate;
 mod survey;
@@ -31,20 +33,13 @@ mod survey;
 mod tests;
 mod timeline;
 mod timing;
+mod units;
 mod values;
 mod writer;
 
 pub use labelled::labelled_values;
-pub use layout::Layout;
+pub use layout::TableLayout;
 pub use options::{TableOptions, parse_decimal_mark, parse_delimiter, parse_encoding};
 pub use reader::TableSource;
 pub use values::number;
 pub use writer::{TableConverter, TableWriter};
-
-/// The longest row, so that a file without line ends cannot fill the memory.
-const MAX_ROW_BYTES: usize = 1 << 20;
-/// The most that is looked at of each section before its first row is passed on.
-const SURVEY_BYTES: usize = 4 << 20;
-const SURVEY_ROWS: usize = 40_000;
-/// So many rows of numbers are samples, and never part of a header.
-const SURELY_SAMPLES_ROWS: usize = 200;

@@ -3,7 +3,7 @@
 use super::cells::{Cell, comment_mark_bytes, filled_width, split_line};
 use super::dialect::Dialect;
 use super::faults::Fault;
-use super::layout::{ColumnInfo, Schema};
+use super::layout::{ColumnInfo, ColumnSet};
 use super::row_index::NO_CELLS;
 use super::timing::{continues, is_event};
 use super::values::{is_datum, is_placeholder, is_word, number, number_with_either_mark, time_of_day};
@@ -11,16 +11,16 @@ use crate::track::Role;
 
 /// Rows that have been read, laid out as in [`super::row_index`].
 #[derive(Default)]
-pub struct Rows {
+pub struct ParsedRows {
     pub values: Vec<f64>,
     pub records: Vec<usize>,
     /// Where each begins in the text.
     pub starts: Vec<usize>,
 }
 
-/// What was unusual about a line.
+/// A line that is more or less than a plain row.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Oddity {
+pub enum LineKind {
     /// A mark or a word in place of samples, which is a gap.
     Placeholder,
     /// Text after a row's samples, or an event with its time.
@@ -33,14 +33,14 @@ pub enum Oddity {
 
 #[derive(Default)]
 pub struct Parser {
-    pub rows: Rows,
+    pub rows: ParsedRows,
     /// Of the latest line.
     pub cells: Vec<Cell>,
     /// For each group, the time of its latest frame.
     last_times: Vec<f64>,
 }
 
-impl Rows {
+impl ParsedRows {
     pub fn clear(&mut self) {
         self.values.clear();
         self.records.clear();
@@ -49,13 +49,19 @@ impl Rows {
 }
 
 impl Parser {
-    pub fn begin_section(&mut self, schema: &Schema) {
+    pub fn begin_section(&mut self, schema: &ColumnSet) {
         self.last_times = vec![f64::NAN; schema.groups.len()];
     }
 
     /// Splits the row at `start` into `cells`, and returns where the next starts, if the text goes so far.
     #[inline]
-    pub fn split(&mut self, schema: &Schema, dialect: Dialect, text: &[u8], start: usize) -> Option<usize> {
+    pub fn split(
+        &mut self,
+        schema: &ColumnSet,
+        dialect: Dialect,
+        text: &[u8],
+        start: usize,
+    ) -> Option<usize> {
         match &schema.labels {
             Some(labels) => labels.split_row(text, start, &mut self.cells),
             None => split_line(text, start, dialect.delimiter, &mut self.cells),
@@ -66,23 +72,23 @@ impl Parser {
     #[inline]
     pub fn read_row(
         &mut self,
-        schema: &Schema,
+        schema: &ColumnSet,
         decimal_mark: u8,
         text: &[u8],
         line: [usize; 2],
-    ) -> Result<Option<Oddity>, Fault> {
+    ) -> Result<Option<LineKind>, Fault> {
         let lengths = (self.rows.values.len(), self.rows.records.len());
         let mut has_comment = false;
         loop {
             let fault = match self.read_cells(schema, decimal_mark, text, line) {
                 Err(fault) => fault,
-                Ok(None) if has_comment => return Ok(Some(Oddity::Comment)),
+                Ok(None) if has_comment => return Ok(Some(LineKind::Comment)),
                 done => return done,
             };
             self.rows.values.truncate(lengths.0);
             self.rows.records.truncate(lengths.1);
-            if let Some(oddity) = self.explain(schema, decimal_mark, text, line[0]) {
-                return Ok(Some(oddity));
+            if let Some(kind) = self.explain(schema, decimal_mark, text, line[0]) {
+                return Ok(Some(kind));
             }
             if has_comment || !without_comment(text, &mut self.cells, schema.columns.len()) {
                 return Err(fault);
@@ -94,11 +100,11 @@ impl Parser {
     #[inline]
     fn read_cells(
         &mut self,
-        schema: &Schema,
+        schema: &ColumnSet,
         decimal_mark: u8,
         text: &[u8],
         line: [usize; 2],
-    ) -> Result<Option<Oddity>, Fault> {
+    ) -> Result<Option<LineKind>, Fault> {
         let (columns, cells) = (&schema.columns, &self.cells);
         let filled = filled_width(cells);
         // Bare delimiters are a gap in every signal, unless the row would then lack its time or count.
@@ -111,12 +117,12 @@ impl Parser {
             return Err(Fault::Length(if filled > columns.len() { filled } else { cells.len() }));
         }
         let (first, present) = (self.rows.values.len(), cells.len().min(columns.len()));
-        let (mut has_gap, mut oddity) = (present < columns.len(), None);
+        let (mut has_gap, mut kind) = (present < columns.len(), None);
         for (column, (cell, info)) in cells.iter().zip(columns).enumerate() {
             let value = value_of(cell.of(text), info, decimal_mark).ok_or(Fault::Text { column })?;
             if value.is_nan() && info.role == Role::Signal {
                 has_gap = true;
-                oddity = oddity.or(is_placeholder(cell.of(text)).then_some(Oddity::Placeholder));
+                kind = kind.or(is_placeholder(cell.of(text)).then_some(LineKind::Placeholder));
             }
             self.rows.values.push(value);
             self.rows.records.extend([cell.start, cell.end]);
@@ -127,12 +133,12 @@ impl Parser {
         self.rows.records.push(columns.len() - present);
         self.rows.starts.push(line[0]);
         self.mark_frames(schema, text, first, has_gap);
-        Ok(oddity)
+        Ok(kind)
     }
 
     /// Notes for each group whether the latest row, whose values begin at `first`, holds a frame of it.
     #[inline]
-    fn mark_frames(&mut self, schema: &Schema, text: &[u8], first: usize, has_gap: bool) {
+    fn mark_frames(&mut self, schema: &ColumnSet, text: &[u8], first: usize, has_gap: bool) {
         let values = &self.rows.values[first..];
         for (group, last) in schema.groups.iter().zip(&mut self.last_times) {
             let is_frame = group.timeline.clock().is_none_or(|(column, period)| {
@@ -157,20 +163,26 @@ impl Parser {
     }
 
     /// What a line without cells is. Among `label:value` lines it may be more than blank or a comment.
-    fn unlabelled_line(&mut self, schema: &Schema, line: &[u8], start: usize) -> Option<Oddity> {
+    fn unlabelled_line(&mut self, schema: &ColumnSet, line: &[u8], start: usize) -> Option<LineKind> {
         let line = line.trim_ascii();
         if schema.labels.is_none() || line.is_empty() || comment_mark_bytes(line) > 0 {
             return None;
         }
         if is_placeholder(line) {
             self.push_gap(schema, start);
-            return Some(Oddity::Placeholder);
+            return Some(LineKind::Placeholder);
         }
-        Some(Oddity::Remark)
+        Some(LineKind::Remark)
     }
 
     /// What a line that does not read as a row is, unless it could be a damaged one.
-    fn explain(&mut self, schema: &Schema, decimal_mark: u8, text: &[u8], start: usize) -> Option<Oddity> {
+    fn explain(
+        &mut self,
+        schema: &ColumnSet,
+        decimal_mark: u8,
+        text: &[u8],
+        start: usize,
+    ) -> Option<LineKind> {
         let contents: Vec<&[u8]> =
             self.cells.iter().map(|cell| cell.of(text)).filter(|cell| !cell.is_empty()).collect();
         let words = contents.iter().filter(|cell| is_word(cell)).count();
@@ -180,34 +192,34 @@ impl Parser {
             let time = value_of(contents[0], &schema.columns[0], decimal_mark)?;
             Some(is_event((time - self.last_times[0]) / period, !fits))
         };
-        let oddity = match contents[..] {
+        let kind = match contents[..] {
             _ if contents.iter().any(|cell| cell.iter().any(u8::is_ascii_control)) => return None,
-            [cell] if is_placeholder(cell) => Oddity::Placeholder,
-            [cell] if fits && cell.iter().all(u8::is_ascii_alphabetic) => Oddity::Placeholder,
-            _ if words == contents.len() => Oddity::Remark,
+            [cell] if is_placeholder(cell) => LineKind::Placeholder,
+            [cell] if fits && cell.iter().all(u8::is_ascii_alphabetic) => LineKind::Placeholder,
+            _ if words == contents.len() => LineKind::Remark,
             // `MSG 1234 blink`
             [first, ..]
                 if is_word(first)
                     && schema.columns[0].role != Role::Text
                     && (!fits || words * 2 > contents.len()) =>
             {
-                Oddity::Remark
+                LineKind::Remark
             }
             // `12.5,blink`
             [first, ..] if !is_word(first) && words + 1 == contents.len() && words > 0 && is_own_time()? => {
-                Oddity::Comment
+                LineKind::Comment
             }
             _ => return None,
         };
-        if oddity == Oddity::Placeholder {
+        if kind == LineKind::Placeholder {
             self.push_gap(schema, start);
         }
-        Some(oddity)
+        Some(kind)
     }
 
     /// Adds a row of NaN for the line at `start`.
-    pub fn push_gap(&mut self, schema: &Schema, start: usize) {
-        let Rows { values, records, starts } = &mut self.rows;
+    pub fn push_gap(&mut self, schema: &ColumnSet, start: usize) {
+        let ParsedRows { values, records, starts } = &mut self.rows;
         values.extend(std::iter::repeat_n(f64::NAN, schema.columns.len()));
         records.extend(std::iter::repeat_n(start, 2 * schema.columns.len() + 1));
         records.push(NO_CELLS);

@@ -1,7 +1,7 @@
 //! The sample rate: from the user, else from the header, else from a fit over the time column.
 
-use super::clock::Clock;
-use super::columns::Column;
+use super::clock::ClockFit;
+use super::columns::SampledColumn;
 use crate::failure::{Failure, Result};
 use crate::stream::time_units::TimeUnit;
 use crate::track::{MAX_RATE_HZ, Role};
@@ -26,31 +26,31 @@ pub struct Rate {
     /// The time column that by itself gives this rate.
     pub column: Option<usize>,
     pub warning: Option<String>,
-    pub timing: Option<Timing>,
+    pub timing: Option<TimeColumn>,
 }
 
 /// What a time column says.
 #[derive(Clone)]
-pub struct Timing {
+pub struct TimeColumn {
     pub column: usize,
     pub label: String,
-    pub clock: Clock,
+    pub clock: ClockFit,
     pub unit_s: Option<f64>,
 }
 
 /// The rate of a column that is plainly a clock.
-pub fn clock_hz(column: &Column) -> Option<f64> {
+pub fn clock_hz(column: &SampledColumn) -> Option<f64> {
     if !column.is_open && !is_named_time(column) {
         return None;
     }
-    let timing =
-        Timing::of(0, &column.without_trailing_zeros(), true).filter(|timing| timing.clock.is_monotonic)?;
+    let timing = TimeColumn::of(0, &column.without_trailing_zeros(), true)
+        .filter(|timing| timing.clock.is_monotonic)?;
     Some(timing.clock.rate_hz(timing.unit_s?))
 }
 
 impl Rate {
-    pub fn settle(stated: &Stated, columns: &[Column]) -> Result<Self> {
-        let timing = Timing::find(columns);
+    pub fn settle(stated: &Stated, columns: &[SampledColumn]) -> Result<Self> {
+        let timing = TimeColumn::find(columns);
         let timed_hz = timing.as_ref().and_then(|timing| Some(timing.clock.rate_hz(timing.unit_s?)));
         let agrees = |hz: f64| timed_hz.is_none_or(|timed| (timed / hz - 1.0).abs() < 0.02);
         let (stated_hz, mut header_hz) = (stated.by_user_hz, stated.in_header_hz.clone());
@@ -104,9 +104,9 @@ impl Rate {
     }
 }
 
-impl Timing {
+impl TimeColumn {
     /// The first column that is named as time or holds a date, else the first that looks like time.
-    fn find(columns: &[Column]) -> Option<Self> {
+    fn find(columns: &[SampledColumn]) -> Option<Self> {
         let timings = columns
             .iter()
             .enumerate()
@@ -119,11 +119,11 @@ impl Timing {
     }
 
     /// A column that `has_others` beside it may be time without being named so.
-    fn of(index: usize, column: &Column, has_others: bool) -> Option<Self> {
+    fn of(index: usize, column: &SampledColumn, has_others: bool) -> Option<Self> {
         // Milliseconds at 1 kHz look like a counter.
         let is_counter = || column.is_counter() && column.named_time_unit().is_none();
         let clock = if is_named_time(column) {
-            Clock::fit(&column.values)?
+            ClockFit::fit(&column.values)?
         } else {
             (column.is_open && has_others && !is_counter()).then(|| column.clock())??
         };
@@ -166,7 +166,7 @@ impl Timing {
 }
 
 /// The unit of a time column in seconds: as named, as a date's size shows, or seconds if nothing else is likely.
-fn unit_s(column: &Column, clock: &Clock) -> Option<f64> {
+fn unit_s(column: &SampledColumn, clock: &ClockFit) -> Option<f64> {
     if column.is_time_of_day() {
         return Some(1.0);
     }
@@ -178,6 +178,6 @@ fn unit_s(column: &Column, clock: &Clock) -> Option<f64> {
     column.named_time_unit().or(unix).map(|unit| unit.seconds).or(likely)
 }
 
-fn is_named_time(column: &Column) -> bool {
+fn is_named_time(column: &SampledColumn) -> bool {
     column.channel.role == Role::Time || column.is_time_of_day()
 }

@@ -5,26 +5,26 @@ use std::sync::Arc;
 
 use tracing::{info, warn};
 
-use super::MAX_ROW_BYTES;
-use super::cells::count_lines;
-use super::counter::Step;
-use super::encoding::Feed;
+use super::cells::{Cell, count_lines, next_line};
+use super::counter::Continuity;
+use super::encoding::TextInput;
 use super::faults::{Fault, too_long};
 use super::irregularities::Irregularities;
-use super::layout::{Layout, Schema};
-use super::parser::{Oddity, Parser};
+use super::layout::{ColumnSet, TableLayout};
+use super::limits::{MAX_ROW_BYTES, SURVEY_BYTES};
+use super::parser::{LineKind, Parser};
 use super::rewriter::Rewriter;
-use super::row_index::{Row, record_length};
-use super::survey::{Survey, look_ahead};
+use super::row_index::{IndexedRow, record_length};
+use super::survey::{TableSurvey, look_ahead};
 use super::timeline::Timeline;
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::formats::InputOptions;
 use crate::stream::{BLOCK_SAMPLES, Block, Format, Gap, Input, Output, Sink, Source, value_roles};
 use crate::track::Track;
 
 pub struct TableSource {
-    feed: Feed,
-    layout: Arc<Layout>,
+    feed: TextInput,
+    layout: Arc<TableLayout>,
     tracks: Vec<Track>,
     /// The index of the current section, and a timeline for each of its groups.
     section: usize,
@@ -50,16 +50,16 @@ pub struct TableSource {
 
 impl TableSource {
     pub fn open(input: Input, options: &InputOptions) -> Result<Self> {
-        let mut feed = Feed::new(input, options.table.encoding)?;
+        let mut feed = TextInput::new(input, options.table.encoding)?;
         let (name, is_pipe) = (feed.input.name().to_owned(), feed.input.length().is_none());
-        let Survey { layout, mut tracks, notes, warnings, .. } =
+        let TableSurvey { layout, mut tracks, notes, warnings, .. } =
             look_ahead(&mut feed, options.rate_hz, &options.table)?;
         options.settle(&name, &mut tracks)?;
         notes.iter().for_each(|note| info!("{name}: {note}"));
         warnings.iter().for_each(|warning| warn!("{name}: {warning}"));
         let (layout, is_flowing) = (Arc::new(layout), is_pipe && !feed.has_ended);
         // The first moments of a live signal may be flat, and would pass for a flag.
-        if !is_flowing || feed.text.len() >= super::SURVEY_BYTES {
+        if !is_flowing || feed.text.len() >= SURVEY_BYTES {
             let described = tracks.clone();
             value_roles::assign(&name, &mut tracks, || {
                 Ok(Self::new(feed.preview()?, layout.clone(), described, true))
@@ -72,7 +72,7 @@ impl TableSource {
         })
     }
 
-    fn new(feed: Feed, layout: Arc<Layout>, tracks: Vec<Track>, skips_bad_rows: bool) -> Self {
+    fn new(feed: TextInput, layout: Arc<TableLayout>, tracks: Vec<Track>, skips_bad_rows: bool) -> Self {
         let mut source = Self {
             irregularities: Irregularities::new(feed.input.name()),
             feed,
@@ -160,7 +160,7 @@ impl TableSource {
     }
 
     /// Parses whole lines up to `limit`. A bad row ends the batch, so that all before it is passed on first.
-    fn parse(&mut self, schema: &Schema, limit: usize) -> Result<()> {
+    fn parse(&mut self, schema: &ColumnSet, limit: usize) -> Result<()> {
         self.parser.rows.clear();
         self.next_row = 0;
         let (mut at, dialect) = (self.parsed, self.layout.dialect);
@@ -176,7 +176,7 @@ impl TableSource {
             if end.is_none() && !self.feed.has_ended && !(is_open && self.needs_line_end) {
                 break;
             }
-            let is_cut = |last: &super::cells::Cell| self.needs_line_end || last.of(text) == b"-";
+            let is_cut = |last: &Cell| self.needs_line_end || last.of(text) == b"-";
             let read = match self.parser.cells.last() {
                 _ if is_open
                     && self
@@ -190,8 +190,8 @@ impl TableSource {
                 Some(last) if end.is_none() && is_cut(last) => Err(Fault::Length(0)),
                 _ => self.parser.read_row(schema, dialect.decimal_mark, text, [at, end.unwrap_or(limit)]),
             };
-            let oddity = match read {
-                Ok(oddity) => oddity,
+            let kind = match read {
+                Ok(kind) => kind,
                 Err(fault) if end.is_none() && fault.may_be_a_cut(schema, &self.parser.cells) => {
                     warn!(
                         "{}: the last row, line {}, is cut off and is left out",
@@ -202,18 +202,18 @@ impl TableSource {
                     break;
                 }
                 Err(_) if self.skips_bad_rows => {
-                    end = if is_open { super::cells::next_line(text, at) } else { end };
+                    end = if is_open { next_line(text, at) } else { end };
                     self.parser.push_gap(schema, at);
-                    Some(Oddity::BadRow)
+                    Some(LineKind::BadRow)
                 }
                 Err(_) if at > self.parsed => break,
                 Err(fault) => return Err(self.failure(schema, &fault)),
             };
             let end = end.unwrap_or(limit);
-            if let Some(oddity) = oddity.filter(|&oddity| self.irregularities.count(oddity)) {
+            if let Some(kind) = kind.filter(|&kind| self.irregularities.count(kind)) {
                 let line = self.layout.charset.decode(&self.feed.text[at..end]).into_owned();
                 self.irregularities.note_first(
-                    oddity,
+                    kind,
                     self.line_number(at),
                     &line,
                     self.feed.input.length().is_none(),
@@ -229,7 +229,7 @@ impl TableSource {
     }
 
     /// Puts the parsed rows up to the next break in `block`, and returns whether there was any text.
-    fn pass_rows(&mut self, schema: &Schema, block: &mut Block) -> bool {
+    fn pass_rows(&mut self, schema: &ColumnSet, block: &mut Block) -> bool {
         let (rows, width, length) = (&self.parser.rows, schema.columns.len(), record_length(schema));
         let may_break = schema.groups.len() == 1;
         block.after_break = self.next_row < rows.starts.len() && std::mem::take(&mut self.at_break);
@@ -238,23 +238,24 @@ impl TableSource {
         let seen = (block.after_break && self.next_row > 0).then_some(self.next_row);
         'rows: while self.next_row < rows.starts.len() {
             let values = &rows.values[self.next_row * width..];
-            let row = Row::new(&values[..width], &rows.records[self.next_row * length..][..length]);
+            let row = IndexedRow::new(&values[..width], &rows.records[self.next_row * length..][..length]);
             for (index, (group, timeline)) in schema.groups.iter().zip(&mut self.timelines).enumerate() {
                 if !row.has_frame(index) {
                     continue;
                 }
                 let (frames, channels) = (&mut block.tracks[group.track], group.columns.len());
                 let is_known = timeline.is_idle() || seen == Some(self.next_row);
-                match if is_known { Step::Next } else { timeline.advance(values, width, may_break) } {
-                    Step::Next => {}
-                    Step::Gap(missing) => {
+                match if is_known { Continuity::Unbroken } else { timeline.advance(values, width, may_break) }
+                {
+                    Continuity::Unbroken => {}
+                    Continuity::Gap(missing) => {
                         let first = frames.len() / channels;
                         frames.resize(frames.len() + missing * channels, f64::NAN);
                         block.extras.gaps.push(Gap { track: group.track, frames: first..first + missing });
                         self.irregularities.count_gap(missing);
                     }
-                    Step::Break if self.next_row == 0 => block.after_break = true,
-                    Step::Break => {
+                    Continuity::Break if self.next_row == 0 => block.after_break = true,
+                    Continuity::Break => {
                         self.at_break = true;
                         break 'rows;
                     }
@@ -278,7 +279,7 @@ impl TableSource {
     }
 
     /// For the row that comes next.
-    fn failure(&self, schema: &Schema, fault: &Fault) -> crate::failure::Failure {
+    fn failure(&self, schema: &ColumnSet, fault: &Fault) -> Failure {
         let line = self.line_number(self.parsed);
         let what = fault.describe(&self.layout, schema, &self.feed.text, &self.parser.cells);
         let remedy = if self.lines_parsed == count_lines(&self.layout.header, false) {

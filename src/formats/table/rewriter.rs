@@ -1,7 +1,7 @@
 //! Writes a table back as it was read, but for the cells whose value has changed and any appended channels.
 
 use super::dialect::Dialect;
-use super::layout::{Layout, Schema, Slot};
+use super::layout::{ColumnSet, Slot, TableLayout};
 use super::row_index::{rows, section_of};
 use super::values::{label_cell, push_number};
 use crate::failure::Result;
@@ -13,13 +13,13 @@ const LEAST_CHANGE: f64 = 1e-14;
 
 pub struct Rewriter {
     output: Output,
-    layout: Layout,
+    layout: TableLayout,
     tracks: Vec<Track>,
     text: Vec<u8>,
 }
 
 impl Rewriter {
-    pub fn create(output: Output, layout: &Layout, tracks: &[Track]) -> Result<Self> {
+    pub fn create(output: Output, layout: &TableLayout, tracks: &[Track]) -> Result<Self> {
         let text = Vec::from(if layout.charset.has_byte_order_mark { "\u{feff}" } else { "" });
         let mut rewriter = Self { output, layout: layout.clone(), tracks: tracks.to_vec(), text };
         rewriter.push_header(0, &layout.header);
@@ -28,7 +28,7 @@ impl Rewriter {
     }
 
     fn push_header(&mut self, section: usize, header: &[u8]) {
-        let Layout { charset, dialect, sections, schemas, .. } = &self.layout;
+        let TableLayout { charset, dialect, sections, schemas, .. } = &self.layout;
         let mut copied = 0;
         for &(offset, slot) in &sections[section].slots {
             self.text.extend_from_slice(&header[copied..offset]);
@@ -93,7 +93,7 @@ impl Rewriter {
 }
 
 /// The channels that the stages have added to the tracks of `schema`.
-fn appended<'a>(schema: &'a Schema, tracks: &'a [Track]) -> impl Iterator<Item = &'a Channel> {
+fn appended<'a>(schema: &'a ColumnSet, tracks: &'a [Track]) -> impl Iterator<Item = &'a Channel> {
     schema.groups.iter().flat_map(|group| &tracks[group.track].channels[group.columns.len()..])
 }
 

@@ -8,14 +8,14 @@
 //! - the number of cells that the row leaves out before that place, or [`NO_CELLS`],
 //! - for each group, 1 if the row holds a frame of its track.
 
-use super::layout::Schema;
+use super::layout::ColumnSet;
 use crate::stream::Extras;
 
 /// Marks a line that stands for a row but is none, and so takes no more cells.
 pub const NO_CELLS: usize = usize::MAX;
 
 #[derive(Clone, Copy)]
-pub struct Row<'a> {
+pub struct IndexedRow<'a> {
     pub originals: &'a [f64],
     record: &'a [usize],
 }
@@ -25,21 +25,21 @@ pub fn section_of(extras: &Extras) -> Option<(usize, bool)> {
     extras.offsets.first_chunk().map(|&[section, is_header]| (section, is_header == 1))
 }
 
-pub fn record_length(schema: &Schema) -> usize {
+pub fn record_length(schema: &ColumnSet) -> usize {
     2 * schema.columns.len() + 2 + schema.groups.len()
 }
 
 /// The rows of a block.
-pub fn rows<'a>(extras: &'a Extras, schema: &Schema) -> impl Iterator<Item = Row<'a>> + use<'a> {
+pub fn rows<'a>(extras: &'a Extras, schema: &ColumnSet) -> impl Iterator<Item = IndexedRow<'a>> + use<'a> {
     let records = extras.offsets[2..].chunks_exact(record_length(schema));
     extras
         .originals
         .chunks_exact(schema.columns.len())
         .zip(records)
-        .map(|(originals, record)| Row::new(originals, record))
+        .map(|(originals, record)| IndexedRow::new(originals, record))
 }
 
-impl<'a> Row<'a> {
+impl<'a> IndexedRow<'a> {
     pub fn new(originals: &'a [f64], record: &'a [usize]) -> Self {
         Self { originals, record }
     }

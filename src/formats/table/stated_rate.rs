@@ -25,7 +25,7 @@ pub fn stated_rates_hz(header: &str, decimal_mark: u8) -> Vec<f64> {
     figures(
         header,
         [RATE_KEYS, LEADING_RATE_KEYS],
-        |key, Quantity { value, unit_before, unit, is_bare }| {
+        |key, StatedFigure { value, unit_before, unit, is_bare }| {
             let factor = match unit {
                 "samples/sec" | "samples/s" | "samples/second" | "hertz" => 1.0,
                 _ if key.is_empty() => return None,
@@ -48,7 +48,7 @@ pub fn interval_rates_hz(header: &str, decimal_mark: u8) -> Vec<f64> {
     figures(
         header,
         [INTERVAL_KEYS, LEADING_INTERVAL_KEYS],
-        |key, Quantity { value, unit_before, unit, .. }| {
+        |key, StatedFigure { value, unit_before, unit, .. }| {
             let unit = if key.is_empty() { unit.strip_suffix("/sample")? } else { unit.split('/').next()? };
             let named = TimeUnit::named(unit).or(TimeUnit::named(unit_before)).map(|unit| unit.seconds);
             let rate = 1.0 / (value * named.or((value <= 0.1 && !key.is_empty()).then_some(1.0))?);
@@ -62,7 +62,7 @@ pub fn interval_rates_hz(header: &str, decimal_mark: u8) -> Vec<f64> {
 /// The rate in a cell like `2148.1481 Hz`.
 pub fn rate_in_cell(cell: &str, decimal_mark: u8) -> Option<f64> {
     let text = cell.to_lowercase();
-    Quantity::after(&format!(" {text}"), decimal_mark)
+    StatedFigure::after(&format!(" {text}"), decimal_mark)
         .filter(|found| found.unit == "hz")
         .map(|found| found.value)
 }
@@ -71,7 +71,7 @@ pub fn rate_in_cell(cell: &str, decimal_mark: u8) -> Option<f64> {
 fn figures(
     header: &str,
     [keys, leading_keys]: [&str; 2],
-    rate: impl Fn(&str, Quantity) -> Option<f64>,
+    rate: impl Fn(&str, StatedFigure) -> Option<f64>,
     decimal_mark: u8,
 ) -> Vec<f64> {
     let mut rates = Vec::new();
@@ -83,7 +83,7 @@ fn figures(
         let keyless = line.find(|letter: char| letter.is_ascii_digit()).map(|at| format!(" {}", &line[at..]));
         let rests = found.map(|(at, key)| (key, &line[at + key.len()..])).chain(leading);
         for (key, rest) in rests.take(MAX_FIGURES).chain(keyless.as_deref().map(|rest| ("", rest))) {
-            let rate = Quantity::after(rest, decimal_mark).and_then(|quantity| rate(key, quantity));
+            let rate = StatedFigure::after(rest, decimal_mark).and_then(|quantity| rate(key, quantity));
             let is_new = |rate: &f64| rate.is_normal() && rates.len() < MAX_FIGURES && !rates.contains(rate);
             rates.extend(rate.filter(is_new));
         }
@@ -91,7 +91,7 @@ fn figures(
     rates
 }
 
-struct Quantity<'a> {
+struct StatedFigure<'a> {
     value: f64,
     /// As in `Rate (kHz): 2`.
     unit_before: &'a str,
@@ -100,7 +100,7 @@ struct Quantity<'a> {
     is_bare: bool,
 }
 
-impl<'a> Quantity<'a> {
+impl<'a> StatedFigure<'a> {
     /// Reads what follows a key, such as ` (Hz):= 1000.00` or `: 2 kHz`.
     fn after(text: &'a str, decimal_mark: u8) -> Option<Self> {
         let (before, rest) = text.split_at(text.find(|letter: char| letter.is_ascii_digit())?);
@@ -192,7 +192,7 @@ mod tests {
 
     #[test]
     fn an_interval_gives_the_rate() {
-        let headers = "Interval=\t0.002 s|2 msec/sample|Sample Interval,2e-3,|# dt (ms): 2|Delta_X\t0.002000|\
+        let headers = "Interval=\t0.002 s|2 msec/sample|SectionSample Interval,2e-3,|# dt (ms): 2|Delta_X\t0.002000|\
                        Sampling period: 2000 µs|Interval=\t0,002 s";
         for header in headers.split('|') {
             assert_eq!(interval_rates_hz(header, b'.'), [500.0], "{header}");
@@ -203,7 +203,7 @@ mod tests {
     #[test]
     fn other_figures_are_not_rates() {
         let headers = "Heart rate: 70|offs = 12|time,fs1,fs2|sample rate,ch1|fs: 0|time,FS_1,B|# fs/2 lowpass|\
-                       Subject FS-01 / FS 12|# Sample rate: 4 ms";
+                       Subject FS-01 / FS 12|# SectionSample rate: 4 ms";
         for header in headers.split('|') {
             assert_eq!(stated_rates_hz(header, b'.'), [0.0; 0], "{header}");
         }

@@ -5,12 +5,14 @@ use std::time::{Duration, Instant};
 use super::boundaries::section_starts;
 use super::cells::{count_lines, next_line};
 use super::dialect::Dialect;
-use super::encoding::Feed;
+use super::encoding::TextInput;
 use super::faults::too_long;
 use super::labelled::Labels;
-use super::layout::{Layout, Schema, Section};
-use super::section::{Findings, Sample};
-use super::{MAX_ROW_BYTES, SURVEY_BYTES, TableOptions};
+use super::layout::{ColumnSet, TableLayout, TableSection};
+use super::limits::{MAX_ROW_BYTES, SURVEY_BYTES};
+use super::options::TableOptions;
+use super::sample::SectionSample;
+use super::section::{SectionFindings, examine};
 use crate::failure::{Failure, Result};
 use crate::track::{MAX_CHANNELS, Track};
 
@@ -24,8 +26,8 @@ const FIRST_LOOK: Duration = Duration::from_millis(500);
 const LONGEST_LOOK: Duration = Duration::from_secs(5);
 
 /// A layout, and what the user should hear of how it was found.
-pub struct Survey {
-    pub layout: Layout,
+pub struct TableSurvey {
+    pub layout: TableLayout,
     pub tracks: Vec<Track>,
     /// Whether more rows would hardly change it.
     is_settled: bool,
@@ -34,7 +36,7 @@ pub struct Survey {
 }
 
 /// Reads until the layout is known. A file is read up to the limit, but a live pipe no longer than need be.
-pub fn look_ahead(feed: &mut Feed, rate_hz: Option<f64>, options: &TableOptions) -> Result<Survey> {
+pub fn look_ahead(feed: &mut TextInput, rate_hz: Option<f64>, options: &TableOptions) -> Result<TableSurvey> {
     let mut first_row_at = None;
     let mut surveyed_bytes = 0;
     loop {
@@ -47,7 +49,7 @@ pub fn look_ahead(feed: &mut Feed, rate_hz: Option<f64>, options: &TableOptions)
             continue;
         }
         surveyed_bytes = feed.text.len();
-        match Survey::of(feed, rate_hz, options) {
+        match TableSurvey::of(feed, rate_hz, options) {
             Ok(Some(survey)) if survey.is_settled || is_last_look => return Ok(survey),
             Ok(None) if is_last_look => return Err(no_rows(feed)),
             Err(failure) if is_last_look => {
@@ -59,7 +61,7 @@ pub fn look_ahead(feed: &mut Feed, rate_hz: Option<f64>, options: &TableOptions)
     }
 }
 
-fn no_rows(feed: &Feed) -> Failure {
+fn no_rows(feed: &TextInput) -> Failure {
     let start = memchr::memrchr2(b'\n', b'\r', &feed.text).map_or(0, |last| last + 1);
     if feed.text.len() - start > MAX_ROW_BYTES {
         return too_long(feed, count_lines(&feed.text, false) + 1);
@@ -73,13 +75,17 @@ fn no_rows(feed: &Feed) -> Failure {
         .bad("there is no row of numbers: a table needs a row for each sample and a column for each channel")
 }
 
-impl Survey {
+impl TableSurvey {
     /// Looks at the whole lines that have arrived. The result is `None` if there is no row of samples yet.
-    fn of(feed: &Feed, rate_hz: Option<f64>, options: &TableOptions) -> Result<Option<Self>> {
+    fn of(feed: &TextInput, rate_hz: Option<f64>, options: &TableOptions) -> Result<Option<Self>> {
         let text = whole_lines_of(&feed.text, feed.has_ended);
         if let Some((labels, start)) = Labels::detect(text).filter(|_| options.delimiter.is_none()) {
             let mut survey = Self::new(feed, Dialect { delimiter: b',', decimal_mark: b'.' });
-            survey.add(0, Sample::labelled(text, labels, start, feed.charset).examine(rate_hz, None)?, "");
+            survey.add(
+                0,
+                examine(SectionSample::labelled(text, labels, start, feed.charset), rate_hz, None)?,
+                "",
+            );
             survey.layout.header = text[..start].to_vec();
             return Ok(Some(survey));
         }
@@ -89,12 +95,13 @@ impl Survey {
             options.header_lines.and_then(|count| (0..count).try_fold(0, |at, _| next_line(text, at)));
         starts.retain(|&start| start > stated_header.unwrap_or(0) as u64);
         let first = &text[..starts.first().map_or(text.len(), |&end| text.len().min(end as usize))];
-        let Some(sample) = Sample::delimited(first, dialect, feed.charset, options.header_lines)? else {
+        let Some(sample) = SectionSample::delimited(first, dialect, feed.charset, options.header_lines)?
+        else {
             return Ok(None);
         };
         // Among several sections, the user's rate is for those that state none.
         let findings =
-            if starts.is_empty() { sample.examine(rate_hz, None) } else { sample.examine(None, rate_hz) }?;
+            if starts.is_empty() { examine(sample, rate_hz, None) } else { examine(sample, None, rate_hz) }?;
         let mut survey = Self::new(feed, dialect);
         survey.layout.header = text[..findings.header_bytes].to_vec();
         survey.add(0, findings, "");
@@ -104,8 +111,8 @@ impl Survey {
         Ok(Some(survey))
     }
 
-    fn new(feed: &Feed, dialect: Dialect) -> Self {
-        let layout = Layout {
+    fn new(feed: &TextInput, dialect: Dialect) -> Self {
+        let layout = TableLayout {
             charset: feed.charset,
             dialect,
             header: Vec::new(),
@@ -116,7 +123,12 @@ impl Survey {
         Self { layout, tracks: Vec::new(), is_settled: true, notes: Vec::new(), warnings: Vec::new() }
     }
 
-    fn add_later_sections(&mut self, mut feed: Feed, starts: &[u64], rate_hz: Option<f64>) -> Result<()> {
+    fn add_later_sections(
+        &mut self,
+        mut feed: TextInput,
+        starts: &[u64],
+        rate_hz: Option<f64>,
+    ) -> Result<()> {
         // Where the feed's text begins, how much of that has been passed, and in how many lines.
         let (mut offset, mut passed, mut lines) = (0, 0, 0);
         for (index, &start) in starts.iter().enumerate() {
@@ -142,7 +154,7 @@ impl Survey {
                 self.warnings.push(format!(
                     "{place} is not filtered, and only the input's own format keeps it: {failure}"
                 ));
-                self.layout.sections.push(Section {
+                self.layout.sections.push(TableSection {
                     start,
                     header_bytes: 0,
                     slots: Vec::new(),
@@ -160,25 +172,24 @@ impl Survey {
         rate_hz: Option<f64>,
         place: &str,
     ) -> Result<()> {
-        let sample = Sample::delimited(text, self.layout.dialect, self.layout.charset, None)?;
+        let sample = SectionSample::delimited(text, self.layout.dialect, self.layout.charset, None)?;
         let sample = sample.ok_or_else(|| Failure::bad_data("it has no rows of numbers"))?;
         let schemas = self.layout.schemas.iter().enumerate();
-        let alike: Vec<(usize, &Schema)> =
+        let alike: Vec<(usize, &ColumnSet)> =
             schemas.filter(|(_, schema)| sample.has_columns_of(schema)).collect();
         if alike.is_empty() && sample.rows() < LEAST_SECTION_ROWS {
             return Err(Failure::bad_data("it has only a few rows"));
         }
-        let earlier_hz = |schema: &Schema| self.tracks[schema.groups[0].track].rate_hz;
-        let findings =
-            sample.examine(None, alike.last().map(|(_, schema)| earlier_hz(schema)).or(rate_hz))?;
+        let earlier_hz = |schema: &ColumnSet| self.tracks[schema.groups[0].track].rate_hz;
+        let findings = examine(sample, None, alike.last().map(|(_, schema)| earlier_hz(schema)).or(rate_hz))?;
         let channels = self.tracks.iter().chain(&findings.tracks).map(|track| track.channels.len());
         match alike
             .iter()
             .find(|(_, schema)| (earlier_hz(schema) / findings.tracks[0].rate_hz - 1.0).abs() < SAME_RATE)
         {
             Some(&(schema, _)) => {
-                let Findings { header_bytes, slots, .. } = findings;
-                self.layout.sections.push(Section { start, header_bytes, slots, schema: Some(schema) });
+                let SectionFindings { header_bytes, slots, .. } = findings;
+                self.layout.sections.push(TableSection { start, header_bytes, slots, schema: Some(schema) });
             }
             None if channels.sum::<usize>() > MAX_CHANNELS => {
                 return Err(Failure::bad_data(format!(
@@ -191,8 +202,8 @@ impl Survey {
     }
 
     /// Adds a section with columns of its own. What is said of it begins with `prefix`.
-    fn add(&mut self, start: u64, findings: Findings, prefix: &str) {
-        let Findings { header_bytes, slots, mut schema, mut tracks, .. } = findings;
+    fn add(&mut self, start: u64, findings: SectionFindings, prefix: &str) {
+        let SectionFindings { header_bytes, slots, mut schema, mut tracks, .. } = findings;
         let channels: usize = self.tracks.iter().map(|track| track.channels.len()).sum();
         tracks
             .iter_mut()
@@ -200,7 +211,7 @@ impl Survey {
             .for_each(|channel| channel.number += channels);
         schema.groups.iter_mut().for_each(|group| group.track += self.tracks.len());
         self.tracks.append(&mut tracks);
-        self.layout.sections.push(Section {
+        self.layout.sections.push(TableSection {
             start,
             header_bytes,
             slots,

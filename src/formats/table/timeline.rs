@@ -3,8 +3,8 @@
 //! A stamp that is late and followed by early ones was only held up in transport. So a jump counts only if the
 //! rows after it stay displaced.
 
-use super::clock::Clock;
-use super::counter::{Counter, Step};
+use super::clock::ClockFit;
+use super::counter::{Continuity, Counter};
 
 /// More time than this without samples is a break.
 const LONGEST_GAP_S: f64 = 1.0;
@@ -51,7 +51,7 @@ struct ClockTracker {
 impl Timeline {
     /// `clock` is its column, its fit and whether it is a time of day. Frames have `width` samples.
     pub fn new(
-        clock: Option<(usize, Clock, bool)>,
+        clock: Option<(usize, ClockFit, bool)>,
         counters: Vec<Counter>,
         rate_hz: f64,
         width: usize,
@@ -90,31 +90,31 @@ impl Timeline {
     /// What lies before the first of `rows`, which have `width` values each. Without `may_break`, a break is
     /// given as the longest gap.
     #[inline]
-    pub fn advance(&mut self, rows: &[f64], width: usize, may_break: bool) -> Step {
-        let mut step = self.clock.as_mut().map_or(Step::Next, |clock| clock.advance(rows, width));
+    pub fn advance(&mut self, rows: &[f64], width: usize, may_break: bool) -> Continuity {
+        let mut step = self.clock.as_mut().map_or(Continuity::Unbroken, |clock| clock.advance(rows, width));
         let is_timed = self.clock.as_ref().is_some_and(|clock| clock.is_regular);
         for counter in &mut self.counters {
             match counter.advance(rows[counter.column]) {
-                Step::Break if is_timed => {}
+                Continuity::Break if is_timed => {}
                 counted if counted > step => step = counted,
                 _ => {}
             }
         }
         self.allowance = self.longest_gap.min(self.allowance + 1);
         let frames = match step {
-            Step::Next => return step,
-            Step::Gap(frames) if frames <= self.allowance => frames,
-            _ if may_break => return Step::Break,
+            Continuity::Unbroken => return step,
+            Continuity::Gap(frames) if frames <= self.allowance => frames,
+            _ if may_break => return Continuity::Break,
             _ => self.allowance,
         };
         self.allowance -= frames;
-        Step::Gap(frames)
+        Continuity::Gap(frames)
     }
 }
 
 impl ClockTracker {
     #[inline]
-    fn advance(&mut self, rows: &[f64], width: usize) -> Step {
+    fn advance(&mut self, rows: &[f64], width: usize) -> Continuity {
         let time = rows[self.column];
         self.rows += 1.0;
         self.distrusted_rows = self.distrusted_rows.saturating_sub(1);
@@ -122,29 +122,29 @@ impl ClockTracker {
             self.distrusted_rows = ROWS_DISTRUSTED;
         }
         if time.is_nan() || time == self.last {
-            return Step::Next;
+            return Continuity::Unbroken;
         }
         let (excess, stalled) = (self.periods(self.last, time) - self.rows, self.rows);
         (self.last, self.rows) = (time, 0.0);
         if excess.is_nan() {
-            return Step::Next;
+            return Continuity::Unbroken;
         }
         self.lead = LEAD_MEMORY * self.lead + excess;
         let is_exact = self.is_regular && self.distrusted_rows == 0;
         let least = if is_exact { 0.6 } else { self.least_pause.max(4.0 * stalled) };
         if (-least.max(2.0)..least).contains(&excess) {
-            return Step::Next;
+            return Continuity::Unbroken;
         }
         let shift = self.lasting_shift(excess, least, rows.iter().skip(self.column + width).step_by(width));
         if shift * excess.signum() < least.max(-excess / 2.0) {
-            return Step::Next;
+            return Continuity::Unbroken;
         }
         if is_exact && shift > 0.0 {
             self.lead = (self.lead - shift.round()).clamp(-0.5, 0.5);
-            return Step::Gap(shift.round() as usize);
+            return Continuity::Gap(shift.round() as usize);
         }
         self.lead = 0.0;
-        Step::Break
+        Continuity::Break
     }
 
     /// How much of the lead, after a jump of `excess`, the `later` stamps do not take back.
@@ -183,13 +183,13 @@ mod tests {
     use super::*;
 
     /// The rows before which a timeline fitted to `values` finds anything.
-    fn found(is_counter: bool, value: impl FnMut(u32) -> f64) -> Vec<(usize, Step)> {
+    fn found(is_counter: bool, value: impl FnMut(u32) -> f64) -> Vec<(usize, Continuity)> {
         let values: Vec<f64> = (0..5000).map(value).collect();
-        let clock = (!is_counter).then(|| (0, Clock::fit(&values[..3000]).unwrap(), false));
+        let clock = (!is_counter).then(|| (0, ClockFit::fit(&values[..3000]).unwrap(), false));
         let counters = is_counter.then(|| Counter::fit(0, &values[..3000], 250.0).unwrap());
         let mut timeline = Timeline::new(clock, counters.into_iter().collect(), 250.0, 1);
         let steps = (0..values.len()).map(|row| (row, timeline.advance(&values[row..], 1, true)));
-        steps.filter(|&(_, step)| step != Step::Next).collect()
+        steps.filter(|&(_, step)| step != Continuity::Unbroken).collect()
     }
 
     /// The number of the sample in `row`, if 1 is lost before row 700 and 3 before row 4000.
@@ -199,7 +199,7 @@ mod tests {
 
     #[test]
     fn a_counter_or_a_regular_clock_shows_each_lost_row() {
-        let lost = [(700, Step::Gap(1)), (4000, Step::Gap(3))];
+        let lost = [(700, Continuity::Gap(1)), (4000, Continuity::Gap(3))];
         for modulus in [16, 256, 1000, 4096, u32::MAX] {
             assert_eq!(found(true, |row| f64::from(lossy(row) % modulus)), lost, "{modulus}");
         }
@@ -214,11 +214,11 @@ mod tests {
 
     #[test]
     fn a_pause_or_a_restart_is_a_break() {
-        assert_eq!(found(false, |row| f64::from(row % 2600) / 250.0), [(2600, Step::Break)]);
-        assert_eq!(found(true, |row| f64::from(row % 2600)), [(2600, Step::Break)]);
+        assert_eq!(found(false, |row| f64::from(row % 2600) / 250.0), [(2600, Continuity::Break)]);
+        assert_eq!(found(true, |row| f64::from(row % 2600)), [(2600, Continuity::Break)]);
         for packet in [1, 12] {
             let time = |row: u32| f64::from(row / packet * packet) / 250.0 + f64::from(row / 3600) * 5.0;
-            assert_eq!(found(false, time), [(3600, Step::Break)]);
+            assert_eq!(found(false, time), [(3600, Continuity::Break)]);
         }
     }
 

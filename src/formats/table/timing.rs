@@ -3,8 +3,8 @@
 
 use std::ops::Range;
 
-use super::clock::Clock;
-use super::columns::Column;
+use super::clock::ClockFit;
+use super::columns::SampledColumn;
 use super::counter::Counter;
 use super::rate::{Rate, clock_hz};
 use super::timeline::Timeline;
@@ -18,7 +18,7 @@ const MAX_COUNTERS: usize = 3;
 const MAX_SIGNALS: usize = 8;
 
 /// The columns of each track: all of them, unless each time column leads signals at a rate of its own.
-pub fn groups(columns: &[Column]) -> Vec<Range<usize>> {
+pub fn groups(columns: &[SampledColumn]) -> Vec<Range<usize>> {
     let clocks: Vec<(usize, f64)> =
         columns.iter().enumerate().filter_map(|(index, column)| Some((index, clock_hz(column)?))).collect();
     let ends = clocks.iter().skip(1).map(|&(index, _)| index).chain([columns.len()]);
@@ -35,7 +35,7 @@ pub fn groups(columns: &[Column]) -> Vec<Range<usize>> {
 }
 
 /// For each row, whether it holds a frame of one of several groups, whose first column is its time.
-pub fn timed_rows(columns: &[Column]) -> Vec<bool> {
+pub fn timed_rows(columns: &[SampledColumn]) -> Vec<bool> {
     let mut last = f64::NAN;
     let is_timed = |&time: &f64| {
         let is_timed = continues(last, time);
@@ -56,9 +56,10 @@ pub fn is_event(periods: f64, has_event_text: bool) -> bool {
 }
 
 /// For each row, whether it is a frame and not an event.
-pub fn frame_rows(columns: &[Column], clock_column: usize, period: f64) -> Vec<bool> {
-    let signals: Vec<&Column> = columns.iter().filter(|column| column.channel.role == Role::Signal).collect();
-    let sparse: Vec<&Column> = columns.iter().filter(|column| column.is_sparse()).collect();
+pub fn frame_rows(columns: &[SampledColumn], clock_column: usize, period: f64) -> Vec<bool> {
+    let signals: Vec<&SampledColumn> =
+        columns.iter().filter(|column| column.channel.role == Role::Signal).collect();
+    let sparse: Vec<&SampledColumn> = columns.iter().filter(|column| column.is_sparse()).collect();
     let mut last = f64::NAN;
     let is_frame = |(row, &time): (usize, &f64)| {
         let is_event = time.is_finite()
@@ -71,7 +72,7 @@ pub fn frame_rows(columns: &[Column], clock_column: usize, period: f64) -> Vec<b
 }
 
 /// For the `columns` of one track, which begin at `first` in a row. Also returns a warning of uneven steps.
-pub fn timeline(columns: &[Column], first: usize, rate: &Rate) -> (Timeline, Option<String>) {
+pub fn timeline(columns: &[SampledColumn], first: usize, rate: &Rate) -> (Timeline, Option<String>) {
     let named = columns.iter().enumerate().filter(|(_, column)| column.channel.role == Role::Counter);
     let counters = named.filter_map(|(index, column)| {
         let mut counter = Counter::fit(first + index, &column.values, rate.hz)?;
@@ -111,7 +112,7 @@ pub fn timeline(columns: &[Column], first: usize, rate: &Rate) -> (Timeline, Opt
 }
 
 /// Whether `trial` is named as a trial's number, and changes just where `counter` falls.
-fn numbers_cycles(trial: &Column, counter: &Column) -> bool {
+fn numbers_cycles(trial: &SampledColumn, counter: &SampledColumn) -> bool {
     let mut steps = trial.values.windows(2).zip(counter.values.windows(2));
     words(&trial.channel.name).iter().any(|word| is_in("trial epoch sweep", word))
         && steps.all(|(trial, count)| (trial[1] != trial[0]) == (count[1] < count[0]))
@@ -119,7 +120,7 @@ fn numbers_cycles(trial: &Column, counter: &Column) -> bool {
 
 /// Whether `values` are smoother against `times` than against even steps, which they are not if the stamps only
 /// jitter with the transport.
-fn follows_stamps(times: &[f64], values: &[f64], clock: &Clock) -> bool {
+fn follows_stamps(times: &[f64], values: &[f64], clock: &ClockFit) -> bool {
     const LEAST_ROWS: usize = 32;
     const LEAST_JITTER_PERIODS: f64 = 0.01;
     const MOST_ERROR_LEFT: f64 = 0.7;

@@ -2,7 +2,7 @@
 //!
 //! It starts with a column of time unless one of its own gives the rate, so that it reads back with no flag.
 
-use super::layout::{Layout, Schema};
+use super::layout::{ColumnSet, TableLayout};
 use super::row_index::{rows, section_of};
 use super::values::{label_cell, number, push_number, quoted_if_needed};
 use crate::failure::Result;
@@ -25,7 +25,7 @@ pub struct TableWriter {
 pub struct TableConverter {
     output: Output,
     delimiter: u8,
-    layout: Layout,
+    layout: TableLayout,
     tracks: Vec<Track>,
     /// The schema whose names were written last.
     schema: usize,
@@ -64,7 +64,7 @@ impl Sink for TableWriter {
 }
 
 impl TableConverter {
-    pub fn create(mut output: Output, delimiter: u8, layout: &Layout, tracks: &[Track]) -> Result<Self> {
+    pub fn create(mut output: Output, delimiter: u8, layout: &TableLayout, tracks: &[Track]) -> Result<Self> {
         output.write(&names_of(&layout.schemas[0], tracks, delimiter))?;
         let (layout, frames, tracks) = (layout.clone(), vec![0; tracks.len()], tracks.to_vec());
         Ok(Self { output, delimiter, layout, tracks, schema: 0, frames, text: Vec::new() })
@@ -132,7 +132,7 @@ impl Sink for TableConverter {
     }
 }
 
-fn names_of(schema: &Schema, tracks: &[Track], delimiter: u8) -> Vec<u8> {
+fn names_of(schema: &ColumnSet, tracks: &[Track], delimiter: u8) -> Vec<u8> {
     names_row(schema.groups.iter().map(|group| (&tracks[group.track], group.gives_rate)), delimiter)
 }
 

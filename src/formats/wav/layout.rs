@@ -1,6 +1,6 @@
-//! The `fmt ` chunk.
+//! The header of a WAV file, and its `fmt ` chunk.
 
-use super::number;
+use super::chunks::number;
 use crate::formats::coding::Coding;
 use crate::stream::SampleType;
 use crate::track::MAX_CHANNELS;
@@ -13,8 +13,17 @@ const EXTENSIBLE: u16 = 0xfffe;
 /// What follows the format tag in the GUID of an ordinary extensible file.
 const STANDARD_GUID: [u8; 14] = [0, 0, 0, 0, 0x10, 0, 0x80, 0, 0, 0xaa, 0, 0x38, 0x9b, 0x71];
 
+/// What a WAV file says of itself before its samples.
+#[derive(Clone, Debug)]
+pub struct Header {
+    pub(super) layout: FormatChunk,
+    pub(super) rf64: bool,
+    /// Chunks such as `bext` and `LIST`, as they were read.
+    pub(super) metadata: Vec<u8>,
+}
+
 #[derive(Clone, Copy, Debug)]
-pub struct Layout {
+pub struct FormatChunk {
     pub sample_type: SampleType,
     pub channels: usize,
     pub rate_hz: u32,
@@ -28,7 +37,7 @@ struct Extension {
     guid: [u8; 14],
 }
 
-impl Layout {
+impl FormatChunk {
     /// Extensible only for integers beyond two channels, since more programs read the plain form.
     pub fn new(sample_type: SampleType, channels: usize, rate_hz: u32) -> Self {
         let extension = (channels > 2 && !sample_type.is_float())

@@ -1,6 +1,7 @@
 //! Writes a WAV file, which becomes RF64 when it outgrows 4 GiB.
 
-use super::{Header, Layout, NO_SIZE, push_chunk};
+use super::chunks::{NO_SIZE, push_chunk};
+use super::layout::{FormatChunk, Header};
 use crate::failure::Result;
 use crate::formats::RawSink;
 use crate::stream::{Block, Output, SampleType, Sink};
@@ -33,7 +34,7 @@ impl WavSink {
                 Header { layout: original.layout.changed(sample_type, channels), ..original.clone() }
             }
             None => {
-                let layout = Layout::new(sample_type, channels, output.whole_rate(track.rate_hz));
+                let layout = FormatChunk::new(sample_type, channels, output.whole_rate(track.rate_hz));
                 Header { layout, rf64: false, metadata: Vec::new() }
             }
         };
@@ -121,13 +122,13 @@ impl Header {
 
 #[cfg(test)]
 mod tests {
-    use super::super::number;
+    use super::super::chunks::number;
     use super::*;
 
     #[test]
     fn past_4_gib_the_header_turns_into_rf64_in_place() {
         let header =
-            Header { layout: Layout::new(SampleType::S16, 2, 48_000), rf64: false, metadata: vec![] };
+            Header { layout: FormatChunk::new(SampleType::S16, 2, 48_000), rf64: false, metadata: vec![] };
         let [small, large] = [1000, 5 << 30].map(|bytes| header.to_bytes(true, Some((bytes, 0))));
         assert_eq!((&small[..4], small.len(), number(&small, 4, 4)), (&b"RIFF"[..], 80, 1072));
         assert_eq!((&large[..16], large.len()), (&b"RF64\xff\xff\xff\xffWAVEds64"[..], 80));

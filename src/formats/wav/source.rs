@@ -1,6 +1,7 @@
 //! Reads a WAV file from start to end, without seeking.
 
-use super::{Header, Layout, NO_SIZE, number, push_chunk};
+use super::chunks::{NO_SIZE, number, push_chunk};
+use super::layout::{FormatChunk, Header};
 use crate::failure::Result;
 use crate::formats::coding::Coding;
 use crate::formats::{InputOptions, RawSource};
@@ -27,7 +28,7 @@ impl WavSource {
         if coding == Coding::Low24 && !lie_low(&mut input, data_bytes)? {
             (coding, header.layout.sample_type) = (Coding::Linear(SampleType::S32), SampleType::S32);
         }
-        let Layout { channels, rate_hz, .. } = header.layout;
+        let FormatChunk { channels, rate_hz, .. } = header.layout;
         let mut track = Track::plain(rate_hz.into(), channels);
         options.settle(input.name(), std::slice::from_mut(&mut track))?;
         let samples = RawSource::limited(input, coding, track, data_bytes);
@@ -126,7 +127,7 @@ fn read_header(input: &mut Input) -> Result<(Header, Coding, Option<u64>)> {
                 input.skip(size - bytes.len() as u64)?;
                 skip_padding(input, size)?;
                 if &id == b"fmt " {
-                    layout = Some(Layout::parse(&bytes).map_err(|what| input.bad(what))?);
+                    layout = Some(FormatChunk::parse(&bytes).map_err(|what| input.bad(what))?);
                 } else if bytes.len() >= 16 {
                     (riff_bytes, long_size) = (number(&bytes, 0, 8), Some(number(&bytes, 8, 8)));
                 }

@@ -15,7 +15,7 @@ use crate::stream::roles::role_of;
 use crate::stream::{BLOCK_SAMPLES, Block, Format, Input, Source, extension_of, value_roles};
 use crate::track::{Channel, Track};
 use header::{Header, Signal};
-use segment::{Segment, Target};
+use segment::{ChannelPlace, RecordSegment};
 
 const MAX_HEADER_BYTES: u64 = 1 << 20;
 const MAX_ANNOTATION_BYTES: u64 = 64 << 20;
@@ -41,12 +41,12 @@ pub struct WfdbSource {
     header: Header,
     /// The record's signals, which its first segment describes if it has several, and where each goes.
     signals: Vec<Signal>,
-    targets: Vec<Target>,
+    targets: Vec<ChannelPlace>,
     tracks: Vec<Track>,
     /// For each track, its samples in a frame.
     multiples: Vec<usize>,
     metadata: Metadata,
-    segment: Option<Segment>,
+    segment: Option<RecordSegment>,
     next_segment: usize,
     frames_read: u64,
 }
@@ -108,7 +108,7 @@ impl WfdbSource {
         };
         if source.header.segments.is_empty() {
             let segment =
-                Segment::open(&source.path, &source.header, &source.targets, source.frame_samples())?;
+                RecordSegment::open(&source.path, &source.header, &source.targets, source.frame_samples())?;
             for (track, &multiple) in source.tracks.iter_mut().zip(&source.multiples) {
                 track.frames =
                     segment.frames.checked_mul(multiple as u64).filter(|&frames| frames < u64::MAX);
@@ -124,9 +124,9 @@ impl WfdbSource {
 
     /// A first segment of no length lists all signals, of which the others have some, by name. Otherwise each has
     /// all of them, in order.
-    fn open_segment(&self, name: &str, frames: u64) -> Result<Segment> {
+    fn open_segment(&self, name: &str, frames: u64) -> Result<RecordSegment> {
         if name == ABSENT || frames == 0 {
-            return Segment::absent(&self.path.to_string_lossy(), frames, self.frame_samples());
+            return RecordSegment::absent(&self.path.to_string_lossy(), frames, self.frame_samples());
         }
         let path = segment_path(&self.path, name);
         let header = Header { frames: Some(frames), ..read_header(&path)? };
@@ -148,8 +148,8 @@ impl WfdbSource {
                 ))
             })
         };
-        let targets: Vec<Target> = header.signals.iter().map(target).collect::<Result<_>>()?;
-        Segment::open(&path, &header, &targets, self.frame_samples())
+        let targets: Vec<ChannelPlace> = header.signals.iter().map(target).collect::<Result<_>>()?;
+        RecordSegment::open(&path, &header, &targets, self.frame_samples())
     }
 }
 

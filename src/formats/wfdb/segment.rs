@@ -17,11 +17,11 @@ const MAX_SKEWS: usize = 64;
 const MAX_ABSENT_SAMPLES: u64 = 1 << 32;
 
 /// The index of a signal's track, and its place among that track's channels.
-pub type Target = (usize, usize);
+pub type ChannelPlace = (usize, usize);
 
-pub struct Segment {
+pub struct RecordSegment {
     name: String,
-    readers: Vec<Reader>,
+    readers: Vec<FileReader>,
     /// How many frames its header gives it, how many its files hold, and how many have been read.
     claimed: Option<u64>,
     pub frames: u64,
@@ -29,11 +29,11 @@ pub struct Segment {
 }
 
 /// Reads the signals of one file that have the same skew.
-struct Reader {
+struct FileReader {
     samples: Samples,
     packing: Packing,
     frame_samples: usize,
-    lanes: Vec<Lane>,
+    decoders: Vec<SignalDecoder>,
     skew: u64,
     frames_read: u64,
     /// Decoded but not yet used.
@@ -45,9 +45,9 @@ enum Samples {
     Flac(Box<flac::Decoder>),
 }
 
-struct Lane {
+struct SignalDecoder {
     signal: Signal,
-    target: Target,
+    target: ChannelPlace,
     /// Where its first sample stands in a frame, and how far apart its others are.
     offset: usize,
     stride: usize,
@@ -55,7 +55,7 @@ struct Lane {
     sum: i16,
 }
 
-impl Segment {
+impl RecordSegment {
     /// So many `frames` of `frame_samples` each that are stored nowhere.
     pub fn absent(name: &str, frames: u64, frame_samples: usize) -> Result<Self> {
         if frames.saturating_mul(frame_samples as u64) > MAX_ABSENT_SAMPLES {
@@ -67,9 +67,14 @@ impl Segment {
     }
 
     /// `header` was read from `path`, and each of its signals goes to one of `targets`.
-    pub fn open(path: &Path, header: &Header, targets: &[Target], frame_samples: usize) -> Result<Self> {
+    pub fn open(
+        path: &Path,
+        header: &Header,
+        targets: &[ChannelPlace],
+        frame_samples: usize,
+    ) -> Result<Self> {
         let name = path.display().to_string();
-        let stored: Vec<(&Signal, Target)> = header
+        let stored: Vec<(&Signal, ChannelPlace)> = header
             .signals
             .iter()
             .zip(targets.iter().copied())
@@ -80,10 +85,10 @@ impl Segment {
             if stored[..index].iter().all(|(earlier, _)| earlier.file != first.file) {
                 let signals: Vec<_> =
                     stored[index..].iter().copied().filter(|(signal, _)| signal.file == first.file).collect();
-                readers.extend(Reader::open_all(&path.with_file_name(&first.file), &signals)?);
+                readers.extend(FileReader::open_all(&path.with_file_name(&first.file), &signals)?);
             }
         }
-        let Some(present) = readers.iter().map(Reader::frames_present).min() else {
+        let Some(present) = readers.iter().map(FileReader::frames_present).min() else {
             return Self::absent(&name, header.frames.unwrap_or(0), frame_samples);
         };
         let frames = header.frames.unwrap_or(u64::MAX).min(present);
@@ -137,8 +142,8 @@ impl Segment {
                 self.frames
             );
         }
-        for Lane { signal, target: (track, place), sum, .. } in
-            self.readers.iter().flat_map(|reader| &reader.lanes)
+        for SignalDecoder { signal, target: (track, place), sum, .. } in
+            self.readers.iter().flat_map(|reader| &reader.decoders)
         {
             // Programs that compute no checksum write 0.
             if signal.checksum.is_some_and(|checksum| checksum != 0 && checksum != *sum) {
@@ -149,9 +154,9 @@ impl Segment {
     }
 }
 
-impl Reader {
+impl FileReader {
     /// One for each skew among the `signals` of the file at `path`.
-    fn open_all(path: &Path, signals: &[(&Signal, Target)]) -> Result<Vec<Self>> {
+    fn open_all(path: &Path, signals: &[(&Signal, ChannelPlace)]) -> Result<Vec<Self>> {
         let input = Input::open(path)?;
         let mut skews: Vec<u64> = signals.iter().map(|(signal, _)| signal.skew).collect();
         skews.sort_unstable();
@@ -174,14 +179,14 @@ impl Reader {
         Err(input.bad(fault))
     }
 
-    fn open(mut input: Input, signals: &[(&Signal, Target)], skew: u64) -> Result<Self> {
+    fn open(mut input: Input, signals: &[(&Signal, ChannelPlace)], skew: u64) -> Result<Self> {
         let Signal { packing, prolog, .. } = *signals[0].0;
         let is_flac = matches!(packing, Packing::Flac(_));
-        let (mut lanes, mut frame_samples) = (Vec::new(), 0);
+        let (mut decoders, mut frame_samples) = (Vec::new(), 0);
         for (index, &(signal, target)) in signals.iter().enumerate() {
             let (offset, stride) = if is_flac { (index, signals.len()) } else { (frame_samples, 1) };
             if signal.skew == skew {
-                lanes.push(Lane {
+                decoders.push(SignalDecoder {
                     signal: signal.clone(),
                     target,
                     offset,
@@ -211,11 +216,11 @@ impl Reader {
             input.skip(prolog)?;
             Samples::Packed(input)
         };
-        Ok(Self { samples, packing, frame_samples, lanes, skew, frames_read: 0, counts })
+        Ok(Self { samples, packing, frame_samples, decoders, skew, frames_read: 0, counts })
     }
 
     fn frames_present(&self) -> u64 {
-        let Signal { samples, prolog, .. } = self.lanes[0].signal;
+        let Signal { samples, prolog, .. } = self.decoders[0].signal;
         match &self.samples {
             Samples::Packed(input) => {
                 self.packing.samples_in(input.remaining().unwrap_or(0)) / self.frame_samples as u64
@@ -240,7 +245,7 @@ impl Reader {
 
     /// Gives `put` each sample of up to `frames`, with its signal's target and its index, and returns how many
     /// frames there were.
-    fn read(&mut self, frames: usize, mut put: impl FnMut(Target, usize, f64)) -> Result<usize> {
+    fn read(&mut self, frames: usize, mut put: impl FnMut(ChannelPlace, usize, f64)) -> Result<usize> {
         let wanted = frames * self.frame_samples;
         match &mut self.samples {
             Samples::Flac(decoder) => {
@@ -260,7 +265,7 @@ impl Reader {
             }
         }
         let (frames, invalid) = (frames.min(self.counts.len() / self.frame_samples), self.packing.invalid());
-        for Lane { signal, target, offset, stride, level, sum } in &mut self.lanes {
+        for SignalDecoder { signal, target, offset, stride, level, sum } in &mut self.decoders {
             let all = self.counts.chunks_exact(self.frame_samples).take(frames);
             let counts = all.flat_map(|frame| frame[*offset..].iter().step_by(*stride).take(signal.samples));
             for (index, &count) in counts.enumerate() {
