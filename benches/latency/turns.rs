@@ -9,7 +9,7 @@ use crate::copier::{self, Copier};
 use crate::rig::Scratch;
 use crate::support::{print_header, print_row};
 
-/// With ends that connect to nothing by themselves.
+/// With ports that connect to nothing by themselves.
 fn spec(bandwidth_hz: f64) -> String {
     let end = format!("kind = 'device'\nhost = 'jack'\nchannels = {CHANNELS}\nconnect = []\n");
     let stage = format!("kind = 'notch'\nfundamental = 50\nharmonics = 8\nbandwidth = {bandwidth_hz}\n");

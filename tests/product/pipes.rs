@@ -1,4 +1,4 @@
-//! `run` between ends that have no audio callback: pipes, files and the generator.
+//! `run` between inputs and outputs that have no audio callback: pipes, files and the generator.
 
 use std::io::Write;
 use std::process::{Command, Stdio};

@@ -111,6 +111,8 @@ def an_input_of_one_rate_format_or_width_runs_as_it_is(machine):
         feed(machine, f"-f {form} -r {rate} -c {channels}")
         use(machine, device("input", name.replace("In,1", "CARD=In,DEV=1")) + NO_OUTPUT)
         await_flow(machine, rate, channels)
+    use(machine, device("input", "plughw:CARD=In,DEV=1", "rate = 16000") + NO_OUTPUT)
+    await_flow(machine, 16_000, 2)
 
 
 def a_usb_card_of_another_rate_is_found_by_a_part_of_its_name_whenever_it_is_plugged_in(

@@ -2,7 +2,7 @@
 
 use super::device::PIECE_FRAMES;
 use super::encoding::narrow;
-use super::planar::{deinterleave, interleave};
+use crate::dsp::planar::{deinterleave, interleave};
 use crate::stream::Callback;
 
 /// Runs the callback between a host's buffers, one for each channel, and interleaved frames.

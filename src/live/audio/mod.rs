@@ -15,7 +15,6 @@ mod monitor;
 mod naming;
 mod open;
 mod pipewire;
-mod planar;
 mod priority;
 mod pulse;
 mod remix;

@@ -10,7 +10,7 @@ use super::recording::Recordings;
 use crate::failure::{Cause, Failure, Result};
 use crate::live::audio::Context;
 use crate::live::input::Pace;
-use crate::live::report::OutputReport;
+use crate::live::report::{OutputReport, is_temporary};
 use crate::live::writer::{Spliced, Writer};
 use crate::spec::{InputSpec, OutputSpec};
 use crate::stream::{Block, Format, Sink, Source};
@@ -152,14 +152,15 @@ impl Outputs {
             missed.map(|frames| branch.skip(frames)).transpose()?;
             branch.write(block, feed, source, is_alone)?;
         }
-        let mut failures = self.branches.iter().map(|branch| match &branch.route {
+        let failures = self.branches.iter().map(|branch| match &branch.route {
             Route::Ended(failure) => Some(failure),
             _ => None,
         });
-        match failures.clone().all(|failure| failure.is_some()) {
-            true => failures.next().flatten().map_or(Ok(()), |failure| Err(failure.clone())),
-            false => Ok(()),
-        }
+        let all_ended: Option<Vec<&Failure>> = failures.collect();
+        // A full disk matters more than a reader that has gone.
+        let worst =
+            all_ended.and_then(|failures| failures.into_iter().min_by_key(|failure| is_temporary(failure)));
+        worst.map_or(Ok(()), |failure| Err(failure.clone()))
     }
 
     /// The length of the outage that `block` ends, if it ends one.

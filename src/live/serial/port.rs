@@ -23,10 +23,8 @@ pub struct Port {
     splitter: Splitter,
     /// How long reads have waited in vain.
     pub silence: Duration,
+    pub is_unplugged: bool,
 }
-
-/// The board has been unplugged.
-pub struct Unplugged;
 
 pub fn list_ports() -> Vec<PortListing> {
     let links = std::fs::read_dir(STABLE_NAMES).into_iter().flatten().flatten().map(|entry| entry.path());
@@ -97,32 +95,23 @@ impl Port {
         port.set_read_timeout(READ_TIMEOUT).map_err(explain)?;
         // A board with native USB prints nothing until this is raised. A pseudo-terminal has no such line.
         port.set_dtr(true).ok();
-        Ok(Self { port, splitter: Splitter::joining_midway(), silence: Duration::ZERO })
+        Ok(Self { port, splitter: Splitter::joining_midway(), silence: Duration::ZERO, is_unplugged: false })
     }
 
     /// Appends the lines that have arrived. One that an unplug cuts short, or a pause of `longest_pause`, is bad.
-    pub fn read(
-        &mut self,
-        lines: &mut Vec<Line>,
-        longest_pause: Duration,
-    ) -> std::result::Result<(), Unplugged> {
+    pub fn read(&mut self, lines: &mut Vec<Line>, longest_pause: Duration) {
         let mut bytes = [0; 8192];
-        let outcome = match self.port.read(&mut bytes) {
+        match self.port.read(&mut bytes).map_err(|error| error.kind()) {
             Ok(count @ 1..) => {
                 self.silence = Duration::ZERO;
                 self.splitter.push(&bytes[..count], |line| lines.push(line));
-                return Ok(());
             }
-            Err(error) if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock) => {
-                return Ok(());
-            }
-            Err(error) if error.kind() == ErrorKind::TimedOut => Ok(()),
-            _ => Err(Unplugged),
-        };
-        self.silence += READ_TIMEOUT;
-        if (outcome.is_err() || self.silence >= longest_pause) && self.splitter.interrupt() {
+            Err(ErrorKind::Interrupted | ErrorKind::WouldBlock) => {}
+            Err(ErrorKind::TimedOut) => self.silence += READ_TIMEOUT,
+            _ => self.is_unplugged = true,
+        }
+        if (self.is_unplugged || self.silence >= longest_pause) && self.splitter.interrupt() {
             lines.push(Line::Other(String::new()));
         }
-        outcome
     }
 }

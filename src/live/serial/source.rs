@@ -61,8 +61,7 @@ pub fn open(spec: &SerialSpec) -> Result<Box<dyn Source>> {
     let (board, lines) = match survey(&mut port, spec, known.as_ref()) {
         Ok(found) => found,
         Err(failure) => {
-            let is_plugged = port.read(&mut Vec::new(), LONGEST_PAUSE).is_ok();
-            keep(known, is_plugged.then_some(port));
+            keep(known, (!port.is_unplugged).then_some(port));
             return Err(failure);
         }
     };
@@ -131,14 +130,11 @@ impl Source for SerialSource {
             let longest_pause =
                 LONGEST_PAUSE.max(Duration::from_secs_f64((10.0 / self.track.rate_hz).min(1e6)));
             self.has_paused |= port.silence >= longest_pause;
-            if port.read(&mut self.lines, longest_pause).is_err() {
-                self.port = None;
-            }
+            port.read(&mut self.lines, longest_pause);
+            self.port.take_if(|port| port.is_unplugged);
         }
         block.clear(1);
-        // What a board prints as it restarts falls within the outage, which is counted by the clock.
-        let restart = self.lines.iter().position(|line| !self.has_paused || self.assembler.starts_with(line));
-        for line in self.lines.drain(..).skip(restart.unwrap_or(usize::MAX)) {
+        for line in self.lines.drain(..) {
             if !self.assembler.push(&line, &mut block.tracks[0])
                 && !std::mem::replace(&mut self.has_warned, true)
             {

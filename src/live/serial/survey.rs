@@ -74,7 +74,8 @@ pub fn survey(port: &mut Port, spec: &SerialSpec, known: Option<&Board>) -> Resu
     let (mut heard, start, mut looked) = (Heard::default(), Instant::now(), Instant::now());
     let name = spec.path.display();
     let findings = loop {
-        let is_unplugged = port.read(&mut heard.lines, LONGEST_PAUSE).is_err();
+        port.read(&mut heard.lines, LONGEST_PAUSE);
+        let is_unplugged = port.is_unplugged;
         heard.times.resize(heard.lines.len(), start.elapsed().as_secs_f64());
         let is_last_look = is_unplugged || heard.lines.len() > MAX_LINES;
         if !is_last_look && looked.elapsed() < LOOK_INTERVAL {

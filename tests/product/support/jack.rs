@@ -14,7 +14,7 @@ use super::{Daemon, Process, Recording, Scratch, audio_lock, eventually};
 /// Always the same, under the lock: JACK has room for 8 names, and a server that is killed never gives its back.
 const SERVER_NAME: &CStr = c"latticed-tests";
 
-/// The ends of a spec that puts mono latticed between the two ports of a [`JackProbe`].
+/// The input and output of a spec that puts mono latticed between the two ports of a [`JackProbe`].
 pub const JACK_ENDS: &str = "[input]\nkind = 'device'\nhost = 'jack'\nconnect = ['player:out']\n\
                              [output]\nkind = 'device'\nhost = 'jack'\nconnect = ['recorder:in']\n";
 

@@ -78,7 +78,7 @@ impl Probe {
         channels: u32,
         mut period: snd_pcm_uframes_t,
     ) -> bool {
-        let (pcm, space, wanted, mut buffer) = (self.pcm, self.space, period, 2 * period);
+        let (pcm, space, mut buffer) = (self.pcm, self.space, 2 * period);
         // SAFETY: the handles are live, and every other pointer is null where that is allowed, or points to a local.
         unsafe {
             snd_pcm_hw_params_any(pcm, space) >= 0
@@ -88,7 +88,6 @@ impl Probe {
                 && snd_pcm_hw_params_set_channels(pcm, space, channels) >= 0
                 && snd_pcm_hw_params_set_buffer_size_near(pcm, space, &mut buffer) >= 0
                 && snd_pcm_hw_params_set_period_size_near(pcm, space, &mut period, null_mut()) >= 0
-                && period.abs_diff(wanted) <= 1
                 && snd_pcm_hw_params(pcm, space) >= 0
         }
     }
@@ -141,8 +140,8 @@ pub fn nearest(name: &str, direction: Direction, request: Request) -> io::Result
         let mut period = snd_pcm_uframes_t::from(wanted).min(longest_buffer / 2);
         check(snd_pcm_hw_params_set_period_size_near(pcm, space, &mut period, null_mut()))?;
         if let Some(&(_, format)) = format.filter(|_| request.converts) {
-            let mut longer = period..period + MAX_PERIOD_TRIALS;
-            period = longer.find(|&period| probe.takes(format, rate_hz, channels, period)).unwrap_or(period);
+            let mut nearby = (period..period + MAX_PERIOD_TRIALS).chain((1..period).rev());
+            period = nearby.find(|&period| probe.takes(format, rate_hz, channels, period)).unwrap_or(period);
         }
         Ok(Mode {
             format: format.map(|&(format, _)| format),
