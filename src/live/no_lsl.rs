@@ -19,7 +19,12 @@ pub fn open_inlet(_: &LslInputSpec) -> Result<Box<dyn Source>> {
     not_built()
 }
 
-pub fn create_outlet(_: &LslOutputSpec, _: &Track, _: Option<&dyn Source>) -> Result<Box<dyn Writer>> {
+pub fn create_outlet(
+    _: &LslOutputSpec,
+    _: &Track,
+    _: Option<&dyn Source>,
+    _: bool,
+) -> Result<Box<dyn Writer>> {
     not_built()
 }
 

@@ -94,7 +94,8 @@ def the_packaged_spec_waits_for_a_card_and_then_runs_on_dmix_and_dsnoop(machine)
     )
     machine.run("modprobe snd_hda_intel")
     await_flow(machine, 48_000, 2)
-    machine.run("arecord -q -d 1 -f dat /tmp/shared.wav; aplay -q /tmp/shared.wav")
+    # Only through dsnoop and dmix can the card be shared.
+    machine.run("arecord -q -s 1024 -f dat /tmp/shared.wav; aplay -q /tmp/shared.wav")
     assert machine.run("systemctl show --value -p StatusText latticed").startswith(
         "running"
     )

@@ -26,6 +26,7 @@ struct LslWriter {
     spec: LslOutputSpec,
     /// The `<info>` of the input, if that is a stream.
     origin: Option<Element>,
+    is_stamped: bool,
     precision: Precision,
     /// `None` only if a new stream could not be made.
     published: Option<(Outlet, OwnStream)>,
@@ -37,11 +38,12 @@ struct LslWriter {
     held_until: Option<Instant>,
 }
 
-/// Where `source` is a stream too, its metadata is kept.
+/// Where `source` is a stream too, its metadata is kept. Unless it `is_stamped` by LSL's clock, frames are counted.
 pub fn create_outlet(
     spec: &LslOutputSpec,
     track: &Track,
     source: Option<&dyn Source>,
+    is_stamped: bool,
 ) -> Result<Box<dyn Writer>> {
     let origin = source.and_then(Source::native_header).and_then(|header| header.downcast_ref::<Element>());
     // Whole numbers would round the filtered signal, so they become floats that hold them.
@@ -53,6 +55,7 @@ pub fn create_outlet(
         spec: spec.clone(),
         origin: origin.cloned(),
         precision: if is_audio || is_narrow { Precision::Single } else { Precision::Double },
+        is_stamped,
         published: None,
         track: track.clone(),
         clock: Timestamps::new(track.rate_hz),
@@ -128,7 +131,7 @@ impl LslWriter {
 impl Writer for LslWriter {
     fn write(&mut self, block: &Block) -> Result<()> {
         let (frames, counted) = (block.tracks[0].chunks_exact(self.track.channels.len()), &mut Vec::new());
-        if block.extras.timestamps.is_empty() {
+        if !self.is_stamped {
             *counted = self.clock.count(frames.len(), self.lsl.now_s());
         }
         let stamps = if counted.is_empty() { &block.extras.timestamps } else { &*counted };

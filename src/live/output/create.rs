@@ -111,8 +111,9 @@ pub fn writer(
     let (stream, target) = match (spec, target) {
         (OutputSpec::Pipe(stream) | OutputSpec::File(stream), Some(target)) => (stream, target),
         (OutputSpec::Lsl(outlet), _) => {
-            let is_device = matches!(feed.input, InputSpec::Device(_));
-            return lsl::create_outlet(outlet, &feed.track, source.filter(|_| !is_device));
+            // A table on a pipe may have times of its own, which are not on LSL's clock.
+            let is_stamped = matches!(feed.input, InputSpec::Lsl(_) | InputSpec::File(_));
+            return lsl::create_outlet(outlet, &feed.track, source, is_stamped);
         }
         _ => return Ok(Box::new(Spliced(Box::new(Discard)))),
     };

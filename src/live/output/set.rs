@@ -49,7 +49,10 @@ impl Outputs {
             device.finish()?;
         }
         let mut made = Vec::new();
-        for (index, spec) in opening.specs.iter().enumerate() {
+        // Files come last, so that no retry for an absent device leaves an empty recording behind.
+        let mut specs: Vec<_> = opening.specs.iter().enumerate().collect();
+        specs.sort_by_key(|(_, spec)| (spec.stream().is_some(), matches!(spec, OutputSpec::File(_))));
+        for (index, spec) in specs {
             if !self.branches.iter().any(|branch| branch.spec == *spec && self.can_continue(branch, &feed)) {
                 let report = OutputReport::new(spec);
                 let mut branch = Branch { spec: spec.clone(), report, route: Route::Direct };
@@ -80,7 +83,7 @@ impl Outputs {
         Ok(self.branches.iter().map(|branch| branch.report.clone()).collect())
     }
 
-    /// Gives `branch` its writer. Among several, one that is away or already full is left behind; but one that cannot
+    /// Gives `branch` its writer. Among several, one that is away or already full is left behind; but a new one that cannot
     /// even be created is a mistake in the spec.
     fn connect(
         &mut self,
@@ -93,6 +96,7 @@ impl Outputs {
         let (spec, feed, is_alone) = (&opening.specs[index], Feed::of(opening), opening.specs.len() == 1);
         // At the start a named pipe may wait for its reader; later that would hold up frames that were moving.
         let may_block = is_alone && self.feed.is_none();
+        let is_new = self.branches.iter().all(|earlier| earlier.spec != *spec);
         let open = |path| create::open_target(path, feed.pace, may_block, &mut self.recordings);
         let writer: Result<Box<dyn Writer>> =
             match spec.stream().map(|stream| stream.path()).map(open).transpose() {
@@ -100,7 +104,7 @@ impl Outputs {
                     let may_be_absent = may_be_absent(opening.specs, index, opening.is_first);
                     Ok(Box::new(DeviceWriter::open(spec, &feed, audio, may_be_absent, &branch.report)?))
                 }
-                Err(failure) if failure.cause != Cause::Unavailable => return Err(failure),
+                Err(failure) if failure.cause != Cause::Unavailable && is_new => return Err(failure),
                 target => {
                     target.and_then(|target| create::writer(spec, target, &feed, source, &branch.report))
                 }

@@ -96,13 +96,15 @@ impl Card {
     }
 
     fn nearest(&self, request: Request) -> Result<modes::Mode> {
-        modes::nearest(&self.pcm, self.direction, request).map_err(|error: io::Error| {
-            self.cannot_open(&match error.raw_os_error() {
-                Some(libc::ENOENT | libc::ENODEV | libc::ENXIO) => "it is not there".to_owned(),
-                Some(libc::EBUSY | libc::EAGAIN) => "another program holds it".to_owned(),
-                Some(libc::EACCES | libc::EPERM) => "permission denied; join the group `audio`".to_owned(),
-                _ => error.to_string(),
-            })
+        modes::nearest(&self.pcm, self.direction, request).map_err(|error| self.explain(&error))
+    }
+
+    fn explain(&self, error: &io::Error) -> Failure {
+        self.cannot_open(&match error.raw_os_error() {
+            Some(libc::ENOENT | libc::ENODEV | libc::ENXIO) => "it is not there".to_owned(),
+            Some(libc::EBUSY | libc::EAGAIN) => "another program holds it".to_owned(),
+            Some(libc::EACCES | libc::EPERM) => "permission denied; join the group `audio`".to_owned(),
+            _ => error.to_string(),
         })
     }
 
@@ -111,8 +113,13 @@ impl Card {
     fn prepare(&mut self, rate_hz: u32, channels: usize) -> Result<Setting> {
         let own =
             Request { rate_hz, channels: channels as u32, period_frames: self.spec.period, converts: false };
-        // A chain of plugins may work only with its conversions.
-        let mut mode = self.nearest(own).or_else(|_| self.nearest(Request { converts: true, ..own }))?;
+        let mut mode = match modes::nearest(&self.pcm, self.direction, own) {
+            // A chain of plugins may work only with its conversions.
+            Err(error) if error.kind() == io::ErrorKind::InvalidInput => {
+                self.nearest(Request { converts: true, ..own })
+            }
+            found => found.map_err(|error| self.explain(&error)),
+        }?;
         if mode.format.is_none()
             && let Some(plug) = self.pcm.starts_with("hw:").then(|| format!("plug{}", self.pcm))
             && let Some(device) = by_id(&connect()?, &plug)

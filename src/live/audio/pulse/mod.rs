@@ -174,7 +174,9 @@ impl Pulse {
         };
         let reply: protocol::CreatePlaybackStreamReply =
             self.connection.request(&Command::CreatePlaybackStream(stream))?;
-        Ok((reply.channel, reply.requested_bytes, reply.buffer_attr.target_length))
+        // What is written in answer to a request waits behind the rest of the target.
+        let ahead = reply.buffer_attr.target_length.saturating_sub(reply.buffer_attr.minimum_request_length);
+        Ok((reply.channel, reply.requested_bytes, ahead))
     }
 }
 
