@@ -19,7 +19,7 @@ ExecStart=/bin/sh -c 'stty -F /dev/ttyS1 raw -echo; exec >/dev/ttyS1 2>&1; echo 
 def connect(path: Path) -> socket.socket:
     deadline = time.monotonic() + TIMEOUT_S
     while not path.exists():
-        assert time.monotonic() < deadline, f"QEMU has not made {path}"
+        assert time.monotonic() < deadline, (path.parent / "qemu.log").read_text()
         time.sleep(0.1)
     connection = socket.socket(socket.AF_UNIX)
     connection.settimeout(TIMEOUT_S)
@@ -32,6 +32,7 @@ class Machine:
         self.folder = folder
         self.shell = connect(folder / "shell")
         self.monitor = connect(folder / "monitor")
+        self.await_prompt()
         self.lines = self.shell.makefile("r", errors="replace")
         while "@ready" not in (line := self.lines.readline()):
             assert line, "QEMU has ended"
@@ -55,6 +56,15 @@ class Machine:
     def command(self, line: str) -> None:
         """Tells QEMU's monitor, as to plug a device in."""
         self.monitor.sendall(f"{line}\n".encode())
+        self.await_prompt()
+
+    def await_prompt(self) -> None:
+        """The monitor stops once its echo is left unread."""
+        printed = b""
+        while not printed.endswith(b"(qemu) "):
+            printed += (more := self.monitor.recv(4096))
+            assert more, "QEMU has ended"
+        assert b"Error" not in printed, printed.splitlines()[-2]
 
 
 @contextmanager
@@ -87,9 +97,12 @@ def boot(prepared: Path, files: Path, folder: Path) -> Iterator[Machine]:
         "-append",
         kernel_options,
     ]
-    with subprocess.Popen(
-        command, env=environment, stdin=subprocess.DEVNULL
-    ) as process:
+    with (
+        open(folder / "qemu.log", "w") as log,
+        subprocess.Popen(
+            command, env=environment, stdin=subprocess.DEVNULL, stderr=log
+        ) as process,
+    ):
         try:
             yield Machine(folder)
         finally:

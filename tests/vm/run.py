@@ -239,7 +239,7 @@ def main(prepared: str, package: str, *wanted: str) -> int:
                 except AssertionError:
                     failures += 1
                     log = machine.attempt(
-                        "journalctl --no-pager -n 30; latticed status"
+                        "{ journalctl --no-pager -n 30; latticed status; } | grep -v ' alsa:'"
                     )[1]
                     print(
                         f"FAILED  {test.__name__}\n{traceback.format_exc()}{log}",
