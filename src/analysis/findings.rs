@@ -12,8 +12,6 @@ const MOST_HARMONICS: usize = 300;
 const MOST_OTHER_LINES: usize = 10;
 /// Lower lines are common in any real signal, and not worth a mention.
 const OTHER_LINE_DB: f64 = 12.0;
-/// A lower line, with no harmonic and too unsteady to follow, is not enough to call hum.
-const LONE_LINE_DB: f64 = 18.0;
 
 /// Its fields are those of `analyze --json`.
 #[derive(Debug, Serialize)]
@@ -101,11 +99,12 @@ impl ChannelFindings {
 }
 
 impl Findings {
+    /// `mains` has the nominal and the mean frequency of what a `hum` stage locked on, so that the two agree.
     pub(super) fn new(
         rate_hz: f64,
         seconds: f64,
         resolution_hz: f64,
-        pinned_mains_hz: Option<f64>,
+        mains: Option<[f64; 2]>,
         trace: MainsTrace,
         mut channels: Vec<ChannelFindings>,
     ) -> Self {
@@ -113,10 +112,8 @@ impl Findings {
         let spectra: Vec<_> =
             channels.iter().map(|channel| (channel.number, &channel.before.spectrum)).collect();
         let mut lines = gauge.lines(&spectra);
-        let series = Series::find(&lines, pinned_mains_hz, rate_hz, resolution_hz).filter(|series| {
-            let members = series.members(&lines, MOST_HARMONICS);
-            trace.range.is_some() || !matches!(members[..], [(_, line)] if line.height_db < LONE_LINE_DB)
-        });
+        let series =
+            mains.map(|[nominal_hz, hz]| Series::fit(&lines, nominal_hz, hz, rate_hz, resolution_hz));
         let mut harmonics = Vec::new();
         if let Some(series) = series {
             for (number, line) in series.members(&lines, MOST_HARMONICS) {
@@ -131,10 +128,6 @@ impl Findings {
         lines.retain(|line| line.is_plain && line.height_db >= OTHER_LINE_DB);
         lines.truncate(MOST_OTHER_LINES);
         lines.sort_by(|a, b| a.hz.total_cmp(&b.hz));
-        // With both 50 and 60 Hz present, the follower may have taken the other.
-        let is_near = |hz: f64| series.is_none_or(|series| (hz / series.nominal_hz - 1.0).abs() < 0.06);
-        let is_same_mains = trace.range.is_none_or(|range| is_near(range.min_hz) || is_near(range.max_hz));
-        let trace = if is_same_mains { trace } else { MainsTrace::default() };
         let mains = series.map(|series| Mains {
             nominal_hz: series.nominal_hz,
             frequency_hz: series.fundamental_hz,

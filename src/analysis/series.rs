@@ -1,11 +1,10 @@
-//! Picks, from a set of lines, the harmonic series of the mains.
+//! Picks the harmonics of the mains from a set of lines.
 
 use super::lines::Line;
 
-const NOMINALS_HZ: [f64; 2] = [50.0, 60.0];
-/// How far the mains may be from nominal, as a share.
-const DEVIATION: f64 = 0.016;
-const CANDIDATES: u32 = 800;
+/// How far the peak of the spectrum may be from the mean frequency, as a share. Lost samples move it.
+const DEVIATION: f64 = 0.008;
+const CANDIDATES: u32 = 400;
 /// Only these low harmonics vote on the frequency, and only they are looked for above the Nyquist frequency:
 /// with more, some alias would fall near any line.
 const VOTERS: usize = 9;
@@ -19,18 +18,15 @@ pub struct Series {
 }
 
 impl Series {
-    /// The series that explains the lines best, if they hold one.
-    pub fn find(lines: &[Line], pinned_hz: Option<f64>, rate_hz: f64, resolution_hz: f64) -> Option<Self> {
-        let nominals = pinned_hz.map_or(NOMINALS_HZ.to_vec(), |hz| vec![hz]);
-        let candidates = nominals.into_iter().flat_map(|nominal_hz| {
-            (0..=CANDIDATES).map(move |step| {
-                let deviation = DEVIATION * (2.0 * f64::from(step) / f64::from(CANDIDATES) - 1.0);
-                Self { nominal_hz, fundamental_hz: nominal_hz * (1.0 + deviation), rate_hz, resolution_hz }
-            })
+    /// The series near `mean_hz` that explains the lines best.
+    pub fn fit(lines: &[Line], nominal_hz: f64, mean_hz: f64, rate_hz: f64, resolution_hz: f64) -> Self {
+        let at = |fundamental_hz: f64| Self { nominal_hz, fundamental_hz, rate_hz, resolution_hz };
+        let candidates = (0..=CANDIDATES).map(|step| {
+            at(mean_hz * (1.0 + DEVIATION * (2.0 * f64::from(step) / f64::from(CANDIDATES) - 1.0)))
         });
         let scored = candidates.map(|series| (series.score(lines), series));
-        let (_, best) = scored.filter(|(score, _)| *score > 0.0).max_by(|a, b| a.0.total_cmp(&b.0))?;
-        Some(best)
+        let best = scored.filter(|(score, _)| *score > 0.0).max_by(|a, b| a.0.total_cmp(&b.0));
+        best.map_or(at(mean_hz), |(_, series)| series)
     }
 
     /// Where harmonic `k` shows, after any aliasing.
@@ -63,15 +59,8 @@ impl Series {
         members
     }
 
-    /// Zero unless there is a plain fundamental, or several harmonics of which one is low and plain.
     fn score(&self, lines: &[Line]) -> f64 {
         let members = self.members(lines, VOTERS);
-        let anchors = |&(k, line): &(usize, Line)| {
-            line.is_plain && (k == 1 || (k <= 3 && members.len() > 1 && !self.is_aliased(k)))
-        };
-        if !members.iter().any(anchors) {
-            return 0.0;
-        }
         let vote = |&(k, line): &(usize, Line)| {
             let miss = (line.hz - self.apparent_hz(k)) / self.tolerance_hz(k);
             let weight = if self.is_aliased(k) { 0.5 } else { 1.0 } / k as f64;

@@ -28,6 +28,7 @@ pub struct Welch {
     pending: Vec<Vec<f64>>,
     sums: Vec<Spectrum>,
     rate_hz: f64,
+    highest_hz: f64,
 }
 
 impl Welch {
@@ -38,8 +39,7 @@ impl Welch {
         let fft = RealFftPlanner::new().plan_fft_forward((2 * segment_frames).next_power_of_two());
         let (padded, bins) = (fft.make_input_vec(), fft.make_output_vec());
         let bin_hz = rate_hz / padded.len() as f64;
-        let kept = bins.len().min((highest_hz / bin_hz).min(1e9) as usize + 1);
-        let sums = vec![Spectrum { bin_hz, power: vec![0.0; kept], segments: 0 }; channels];
+        let sums = vec![Spectrum { bin_hz, power: Vec::new(), segments: 0 }; channels];
         Self {
             fft,
             window: hann(segment_frames),
@@ -48,6 +48,7 @@ impl Welch {
             pending: vec![Vec::new(); channels],
             sums,
             rate_hz,
+            highest_hz,
         }
     }
 
@@ -69,17 +70,28 @@ impl Welch {
     /// is taken as one.
     pub fn finish(mut self) -> (Vec<Spectrum>, f64) {
         let frames = self.pending.first().map_or(0, Vec::len);
-        if self.sums.iter().all(|sum| sum.segments == 0) && frames >= 4 {
-            self.window = hann(frames);
-            (0..self.sums.len()).for_each(|channel| self.add_segment(channel));
+        if self.sums.iter().all(|sum| sum.segments == 0) && frames < self.window.len() {
+            // Padded up to eight times for smooth peaks, but no more, so that the work follows the input's size.
+            let padded_frames = self.window.len().min(4 * frames);
+            let shorter = Self::new(self.rate_hz, self.sums.len(), padded_frames, self.highest_hz);
+            self = Self { pending: self.pending, window: hann(frames.max(4)), ..shorter };
+            (0..self.sums.len()).filter(|_| frames >= 4).for_each(|channel| self.add_segment(channel));
         }
+        let kept = self.kept_bins();
         for sum in &mut self.sums {
+            sum.power.resize(kept, 0.0);
             sum.power.iter_mut().for_each(|power| *power /= sum.segments.max(1) as f64);
         }
         (self.sums, self.rate_hz / self.window.len() as f64)
     }
 
+    fn kept_bins(&self) -> usize {
+        self.bins.len().min((self.highest_hz * self.padded.len() as f64 / self.rate_hz).min(1e9) as usize + 1)
+    }
+
     fn add_segment(&mut self, channel: usize) {
+        let kept = self.kept_bins();
+        self.sums[channel].power.resize(kept, 0.0);
         let segment = &self.pending[channel];
         let Some((offset, slope)) = trend(segment) else { return };
         self.padded.fill(0.0);

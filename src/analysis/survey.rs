@@ -15,12 +15,16 @@ const SEGMENT_SAMPLES: f64 = 4e6;
 const HIGHEST_HZ: f64 = 5000.0;
 /// The stretch of waveform ends here, when any filter has settled, or with the recording.
 const STRETCH_END_SECONDS: f64 = 10.0;
+/// No lock comes sooner.
+const QUICKEST_LOCK_SECONDS: f64 = 0.1;
 
 pub struct Survey {
     track: Track,
     /// The indices of the channels that are looked at.
     watched: Vec<usize>,
-    follower: Canceller,
+    /// Made once there is enough input to lock on, which waits in `unfollowed`, since it holds several blocks.
+    follower: Option<Canceller>,
+    unfollowed: Vec<f64>,
     pinned_mains_hz: Option<f64>,
     trace: MainsTrace,
     frames: u64,
@@ -42,11 +46,11 @@ impl Survey {
     pub fn new(track: &Track, pinned_mains_hz: Option<f64>, compares: bool) -> Self {
         let watched: Vec<usize> =
             (0..track.channels.len()).filter(|&i| is_watched(&track.channels[i])).collect();
-        let settings = Settings { mains_hz: pinned_mains_hz, ..Settings::default() };
         let side = || Side::new(track.rate_hz, watched.len());
         Self {
             track: track.clone(),
-            follower: Canceller::new(&settings, track.rate_hz, watched.len().max(1)),
+            follower: None,
+            unfollowed: Vec::new(),
             pinned_mains_hz,
             trace: MainsTrace::default(),
             frames: 0,
@@ -78,7 +82,7 @@ impl Survey {
         }
         self.gather(input, frames);
         self.before.push(&self.gathered);
-        self.follow_mains();
+        self.follow_mains(frames);
         if let Some(output) = output {
             self.gather(output, frames);
         }
@@ -94,17 +98,30 @@ impl Survey {
         }
     }
 
-    fn follow_mains(&mut self) {
+    /// Cleans the `gathered` frames, which are `count`.
+    fn follow_mains(&mut self, count: usize) {
+        let (width, rate_hz) = (self.watched.len(), self.track.rate_hz);
+        if self.follower.is_none() && ((self.frames + count as u64) as f64) < QUICKEST_LOCK_SECONDS * rate_hz
+        {
+            self.frames += count as u64;
+            return self.unfollowed.extend_from_slice(&self.gathered);
+        }
+        let follower = self.follower.get_or_insert_with(|| {
+            let settings = Settings { mains_hz: self.pinned_mains_hz, ..Settings::default() };
+            let mut follower = Canceller::new(&settings, rate_hz, width);
+            follower.process(&mut std::mem::take(&mut self.unfollowed));
+            follower
+        });
         let tick_frames = (TICK_SECONDS * self.track.rate_hz).round().max(1.0) as u64;
         let mut rest = self.gathered.as_mut_slice();
         while !rest.is_empty() {
             let frames =
                 ((tick_frames - self.frames % tick_frames) as usize).min(rest.len() / self.watched.len());
             let (now, later) = rest.split_at_mut(frames * self.watched.len());
-            self.follower.process(now);
+            follower.process(now);
             self.frames += frames as u64;
             if self.frames.is_multiple_of(tick_frames) {
-                self.trace.push(self.follower.mains_hz());
+                self.trace.push(follower.mains_hz());
             }
             rest = later;
         }
@@ -114,6 +131,11 @@ impl Survey {
     pub fn finish(mut self) -> Option<Findings> {
         self.trace.end_run();
         let seconds = self.frames as f64 / self.track.rate_hz;
+        let record = self.follower.map(|follower| *follower.record()).unwrap_or_default();
+        let mains = record.first_lock_seconds.map(|_| {
+            let nominal_hz = self.pinned_mains_hz.unwrap_or(if record.mains_hz < 55.0 { 50.0 } else { 60.0 });
+            [nominal_hz, record.mains_hz]
+        });
         let (before, resolution_hz) = self.before.finish();
         let mut after = self.after.into_iter().flat_map(|side| side.finish().0);
         let channels: Vec<ChannelFindings> = (self.watched.iter().zip(before))
@@ -121,16 +143,8 @@ impl Survey {
                 ChannelFindings::new(self.track.channels[index].clone(), before, after.next())
             })
             .collect();
-        (!channels.is_empty()).then(|| {
-            Findings::new(
-                self.track.rate_hz,
-                seconds,
-                resolution_hz,
-                self.pinned_mains_hz,
-                self.trace,
-                channels,
-            )
-        })
+        (!channels.is_empty())
+            .then(|| Findings::new(self.track.rate_hz, seconds, resolution_hz, mains, self.trace, channels))
     }
 }
 

@@ -37,8 +37,11 @@ impl ShowStatus {
 
 /// The figures that apply now, each with its label.
 pub(super) fn facts(status: &Status) -> Vec<(&'static str, String)> {
-    let mains =
-        status.hum.map(|hum| hum.mains_hz.map_or("not locked".into(), |hz| format!("locked at {hz:.3} Hz")));
+    let mains = status.hum.map(|hum| {
+        let first =
+            hum.first_lock_seconds.map(|seconds| format!(", first after {seconds:.1} s")).unwrap_or_default();
+        hum.mains_hz.map_or("not locked".into(), |hz| format!("locked at {hz:.3} Hz{first}"))
+    });
     let load =
         status.load.map(|load| format!("{:.2} %, at most {:.2} %", 100.0 * load.mean, 100.0 * load.peak));
     let latency = status.latency.map(|latency| {
@@ -66,6 +69,7 @@ pub(super) fn facts(status: &Status) -> Vec<(&'static str, String)> {
         status.last_error.as_ref().map(|error| format!("{} ago: {}", age(error.unix_time), error.message));
     let facts = [
         ("mains", mains),
+        ("warning", status.hum.and_then(|hum| hum.stray_line).map(|line| line.to_string())),
         ("load", load),
         ("latency", latency),
         ("faults", Some(faults)),
@@ -92,7 +96,9 @@ fn levels(channels: &[ChannelStatus]) -> String {
         return String::new();
     }
     let with_hum = channels.iter().any(|channel| channel.hum_removed_rms.is_some());
-    let headings = ["in dB", "peak", "out dB", "peak"].into_iter().chain(with_hum.then_some("hum removed"));
+    let headings = ["in dB", "peak", "out dB", "peak"]
+        .into_iter()
+        .chain(["hum removed", "left"].into_iter().filter(|_| with_hum));
     let with_estimates = channels.iter().any(|channel| channel.noise_rms.is_some());
     let headings = headings.chain(["noise dB", "bandwidth Hz"].into_iter().filter(|_| with_estimates));
     let mut table =
@@ -100,7 +106,10 @@ fn levels(channels: &[ChannelStatus]) -> String {
     for channel in channels {
         let [input, output] =
             [channel.input, channel.output].map(|level| [level.map(|l| l.rms), level.map(|l| l.peak)]);
-        let amplitudes = input.into_iter().chain(output).chain(with_hum.then_some(channel.hum_removed_rms));
+        let amplitudes = input
+            .into_iter()
+            .chain(output)
+            .chain([channel.hum_removed_rms, channel.hum_left_rms].into_iter().filter(|_| with_hum));
         let bandwidth = channel.bandwidth_hz.map_or("-".to_owned(), |hz| format!("{hz:.2}"));
         let estimate = [level_db(channel.noise_rms), bandwidth].into_iter().filter(|_| with_estimates);
         table.row([label(channel)].into_iter().chain(amplitudes.map(level_db)).chain(estimate));

@@ -32,8 +32,10 @@ pub struct Meters {
     pub missing_frames: AtomicU64,
     /// 0 while no hum stage is locked.
     pub mains_hz: AtomicF64,
-    /// For each channel of the output.
-    pub removed_rms: Vec<AtomicF64>,
+    /// The input that had passed when a hum stage first locked: 0 before that.
+    pub first_lock_seconds: AtomicF64,
+    /// For each channel of the output, the RMS of the hum that is removed and left.
+    pub hum_rms: Vec<[AtomicF64; 2]>,
     /// For each channel of the output, the noise and the bandwidth that a self-tuning derivative has found.
     estimates: Vec<[AtomicF64; 2]>,
     busy_nanoseconds: AtomicU64,
@@ -52,7 +54,8 @@ impl Meters {
             non_finite: AtomicU64::new(0),
             missing_frames: AtomicU64::new(0),
             mains_hz: AtomicF64::default(),
-            removed_rms: (0..outputs).map(|_| AtomicF64::default()).collect(),
+            first_lock_seconds: AtomicF64::default(),
+            hum_rms: (0..outputs).map(|_| Default::default()).collect(),
             estimates: (0..outputs).map(|_| Default::default()).collect(),
             busy_nanoseconds: AtomicU64::new(0),
             timed_frames: AtomicU64::new(0),
@@ -77,6 +80,14 @@ impl Meters {
                 std::thread::sleep(duration / 8);
             }
         }
+    }
+
+    /// The output from frame `next` on, which then moves to its end. `None` if some of it is no longer kept.
+    pub fn output_since(&self, next: &mut u64) -> Option<Vec<f64>> {
+        self.watch(0);
+        let kept = self.output.latest(usize::MAX);
+        let start = std::mem::replace(next, kept.end);
+        (start >= kept.start).then(|| self.output.read(start.min(kept.end)..kept.end).collect())
     }
 
     /// Takes the estimates of the channels at these indices. The other channels lose theirs.
@@ -124,7 +135,8 @@ impl Meters {
         for (index, channel) in channels.iter_mut().enumerate() {
             channel.input = inputs.get(index).copied().flatten();
             channel.output = outputs[index];
-            channel.hum_removed_rms = Some(self.removed_rms[index].get()).filter(|rms| rms.is_finite());
+            [channel.hum_removed_rms, channel.hum_left_rms] =
+                self.hum_rms[index].each_ref().map(|rms| Some(rms.get()).filter(|rms| rms.is_finite()));
             (channel.noise_rms, channel.bandwidth_hz) =
                 self.estimate(index).map(|found| (found.noise_rms, found.bandwidth_hz)).unzip();
         }

@@ -76,12 +76,13 @@ fn render(status: &Status) -> String {
         ("mains_locked", "1 while a hum stage follows the mains", hum.map(|hum| flag(hum.locked))),
         ("mains_hertz", "The mains frequency", hum.and_then(|hum| hum.mains_hz)),
     ];
-    let by_channel: [(_, _, OfChannel); 5] = [
+    let by_channel: [(_, _, OfChannel); 6] = [
         ("input_rms", "RMS about the mean before the filters", |channel| Some(channel.input?.rms)),
         ("input_peak", "Peak before the filters", |channel| Some(channel.input?.peak)),
         ("output_rms", "RMS about the mean after the filters", |channel| Some(channel.output?.rms)),
         ("output_peak", "Peak after the filters", |channel| Some(channel.output?.peak)),
         ("hum_removed_rms", "RMS of the hum being removed", |channel| channel.hum_removed_rms),
+        ("hum_left_rms", "RMS of the hum that the prediction misses", |channel| channel.hum_left_rms),
     ];
     let mut text = String::new();
     for (name, help, value) in plain {

@@ -15,6 +15,7 @@ mod reporter;
 mod session;
 mod signals;
 pub mod status;
+mod strays;
 mod supervisor;
 mod systemd;
 mod watch;

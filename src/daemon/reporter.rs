@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use super::designer::PipelineInfo;
 use super::session::Session;
 use super::status::{ChannelStatus, Hum, LastReload, Latency, Phase, Status, unix_time};
+use super::strays::StrayReporter;
 use super::systemd::Notifier;
 use crate::failure::{Cause, Failure, Result};
 use crate::live::OutputState;
@@ -31,6 +32,7 @@ pub struct StatusReporter {
     is_lock_settled: bool,
     /// Whether the log has what the self-tuning derivatives found in this session.
     has_logged_estimates: bool,
+    strays: StrayReporter,
     notifier: Notifier,
     /// The last that the service manager was told.
     headline: String,
@@ -47,6 +49,7 @@ impl StatusReporter {
             outage: None,
             is_lock_settled: false,
             has_logged_estimates: false,
+            strays: StrayReporter::default(),
             notifier: Notifier::new(),
             headline: String::new(),
         }
@@ -78,6 +81,7 @@ impl StatusReporter {
     /// Takes note of a new pipeline.
     pub fn set_pipeline(&mut self, info: &PipelineInfo) {
         info.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        self.strays = StrayReporter::default();
         self.filter_frames = info.delay_frames;
         let describe = |channel: &crate::track::Channel| ChannelStatus {
             number: channel.number,
@@ -118,7 +122,14 @@ impl StatusReporter {
             (status.load, self.load_since) = (meters.take_load(), Instant::now());
         }
         let mains_hz = Some(meters.mains_hz.get()).filter(|&hz| hz > 0.0);
-        status.hum = status.hum.map(|_| Hum { locked: mains_hz.is_some(), mains_hz });
+        let first_lock_seconds = Some(meters.first_lock_seconds.get()).filter(|&seconds| seconds > 0.0);
+        if let Some(hum) = &mut status.hum {
+            if let Some(hz) = mains_hz.filter(|_| !hum.locked && hum.first_lock_seconds.is_none()) {
+                tracing::info!("the hum stage has locked on mains at {hz:.3} Hz");
+            }
+            *hum = Hum { locked: mains_hz.is_some(), mains_hz, first_lock_seconds, ..*hum };
+            self.strays.observe(meters, hum);
+        }
         self.is_lock_settled |= mains_hz.is_some();
         if counts[0] as f64 > LOCK_TIMEOUT_SECONDS * meters.rate_hz {
             self.warn_of_no_lock();

@@ -5,6 +5,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
+use crate::analysis::StrayLine;
 use crate::live::{OutputState, OutputStatus};
 use crate::spec::Spec;
 
@@ -98,6 +99,10 @@ pub struct LastError {
 pub struct Hum {
     pub locked: bool,
     pub mains_hz: Option<f64>,
+    /// The input that had passed when it first locked.
+    pub first_lock_seconds: Option<f64>,
+    /// A strong line that stayed.
+    pub stray_line: Option<StrayLine>,
 }
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
@@ -108,6 +113,7 @@ pub struct ChannelStatus {
     pub output: Option<Level>,
     /// Absent where no hum stage works on the channel.
     pub hum_removed_rms: Option<f64>,
+    pub hum_left_rms: Option<f64>,
     /// What a self-tuning derivative has found of its input.
     pub noise_rms: Option<f64>,
     pub bandwidth_hz: Option<f64>,

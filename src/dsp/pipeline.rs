@@ -285,7 +285,7 @@ impl Pipeline {
     /// # Ok::<(), latticed::SpecError>(())
     /// ```
     pub fn has_locked(&self) -> bool {
-        self.cancellers().all(|(canceller, _)| canceller.has_locked())
+        self.cancellers().all(|(canceller, _)| canceller.record().first_lock_seconds.is_some())
     }
 
     /// The RMS of the hum now being removed from the channel at `index` in a frame, in the input's units. `None`
@@ -300,14 +300,25 @@ impl Pipeline {
     /// # Ok::<(), latticed::SpecError>(())
     /// ```
     pub fn removed_rms(&self, index: usize) -> Option<f64> {
+        self.removed_and_left_rms(index).map(|[removed, _]| removed)
+    }
+
+    /// As [`Self::removed_rms`], and the RMS of the hum that the prediction misses.
+    pub(crate) fn removed_and_left_rms(&self, index: usize) -> Option<[f64; 2]> {
         let levels = self.cancellers().filter_map(|(canceller, channels)| {
             // Most stages have every channel, which spares the search.
             let has_all = channels.get(index) == Some(&index);
             let place =
                 if has_all { index } else { channels.iter().position(|&channel| channel == index)? };
-            Some(canceller.removed_rms(place))
+            Some(canceller.removed_and_left_rms(place))
         });
-        levels.reduce(f64::hypot)
+        levels.reduce(|first, second| [first[0].hypot(second[0]), first[1].hypot(second[1])])
+    }
+
+    /// What each `hum` stage has done.
+    #[cfg(feature = "cli")]
+    pub(crate) fn hum_records(&self) -> impl Iterator<Item = &super::hum::Record> {
+        self.cancellers().map(|(canceller, _)| canceller.record())
     }
 
     /// For each channel that a self-tuning derivative writes, its index in a frame and what has been learnt of it.

@@ -55,8 +55,10 @@ fn run_into(
         observe(Step { before, after, progress: source.progress() });
         delivery.write(before, &transfer.block)?;
     }
-    summary.never_locked = (0..routed.len()).filter(|&index| !routed[index].pipeline.has_locked()).collect();
-    routed.iter().for_each(|track| summary.add_estimates(&track.output, track.pipeline.estimates()));
+    for (index, Routed { pipeline, output, .. }) in routed.iter().enumerate() {
+        summary.hum.extend(pipeline.hum_records().map(|&record| (index, record)));
+        summary.add_estimates(output, pipeline.estimates());
+    }
     delivery.end_stretch(routed)?;
     summary.clipped = delivery.sink.clipped();
     delivery.sink.finish()?;

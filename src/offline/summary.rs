@@ -1,7 +1,9 @@
 //! What the file loops tell while they run, and when they have ended.
 
 use super::wraps::WrapWatch;
+use crate::analysis::StrayWatch;
 use crate::dsp::derivative::Estimate;
+use crate::dsp::hum::Record;
 use crate::plan::Routed;
 use crate::stream::{Block, Gap, count_non_finite};
 use crate::track::Track;
@@ -25,8 +27,10 @@ pub struct Summary {
     pub clipped: u64,
     /// How often the recording was interrupted, and the filters started again.
     pub breaks: u64,
-    /// The indices of the tracks on which a `hum` stage never found the mains.
-    pub never_locked: Vec<usize>,
+    /// What each `hum` stage did, with the index of its track.
+    pub hum: Vec<(usize, Record)>,
+    /// One for each track.
+    pub strays: Vec<StrayWatch>,
     /// The label of each channel that a self-tuning derivative wrote, and what was learnt of it.
     pub estimates: Vec<(String, Estimate)>,
     /// One for each track.
@@ -36,7 +40,13 @@ pub struct Summary {
 impl Summary {
     pub(super) fn new<P>(routed: &[Routed<P>]) -> Self {
         let wraps = routed.iter().map(|track| WrapWatch::new(&track.input, &track.differentiated));
-        Self { wraps: wraps.collect(), ..Self::default() }
+        let strays = routed.iter().map(|Routed { output, .. }| {
+            let width = output.channels.len();
+            let filtered: Vec<usize> =
+                (0..width).filter(|&index| output.channels[index].history.filtered).collect();
+            StrayWatch::new(output.rate_hz, width, &filtered)
+        });
+        Self { wraps: wraps.collect(), strays: strays.collect(), ..Self::default() }
     }
 
     pub(super) fn count_input(&mut self, after_break: bool, tracks: &[Vec<f64>]) {
@@ -49,6 +59,7 @@ impl Summary {
         for (track, frames) in routed.iter().zip(tracks) {
             self.non_finite += non_finite_in_filtered(&track.output, frames);
         }
+        self.strays.iter_mut().zip(tracks).for_each(|(watch, frames)| watch.push(frames));
         // The source tells of the frames that it inserted.
         for Gap { track, frames } in &block.extras.gaps {
             let output = &routed[*track].output;

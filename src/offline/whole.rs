@@ -5,6 +5,7 @@ use std::io;
 
 use super::scratch::{Scratch, ScratchFolder};
 use super::summary::{Step, Summary};
+use crate::dsp::hum::Record;
 use crate::dsp::offline::{OfflinePipeline, OfflineStage, StoreLayout};
 use crate::failure::Result;
 use crate::plan::Routed;
@@ -51,7 +52,16 @@ pub fn run_offline(
             .map_err(failure)?;
         done += cost;
         let findings = &track.pipeline.findings;
-        summary.never_locked.extend(findings.mains_hz.contains(&None).then_some(index));
+        summary.hum.extend(findings.mains_hz.iter().map(|&hz| {
+            (
+                index,
+                Record {
+                    first_lock_seconds: hz.map(|_| 0.0),
+                    mains_hz: hz.unwrap_or(0.0),
+                    ..Record::default()
+                },
+            )
+        }));
         summary.add_estimates(&track.output, findings.estimates.iter().copied());
     }
 

@@ -2,6 +2,7 @@
 
 use tracing::{info, warn};
 
+use crate::dsp::hum::Record;
 use crate::offline::Summary;
 use crate::plan::Routed;
 use crate::track::{Channel, Track};
@@ -39,13 +40,25 @@ pub fn plan<P>(name: &str, routed: &[Routed<P>], align: bool) {
 }
 
 pub fn outcome(name: &str, tracks: &[Track], summary: &Summary) {
-    let Summary { seconds, non_finite, clipped, breaks, never_locked, estimates, wraps } = summary;
+    let Summary { seconds, non_finite, clipped, breaks, hum, strays, estimates, wraps } = summary;
     if *seconds == 0.0 {
         return warn!("{name}: there are no samples");
     }
-    for &index in never_locked {
+    for stages in hum.chunk_by(|a, b| a.0 == b.0) {
+        let index = stages[0].0;
         let at = if tracks.len() > 1 { format!(" at {} Hz", tracks[index].rate_hz) } else { String::new() };
-        warn!("{name}: the hum stage never locked{at}: it found no mains hum, and removed nothing");
+        for (_, record) in stages {
+            match record.first_lock_seconds {
+                Some(_) => info!("{name}: the hum stage{at} {}", describe(record)),
+                None => warn!(
+                    "{name}: the hum stage never locked{at}: it found no mains hum, and removed nothing"
+                ),
+            }
+        }
+        let locked = stages.iter().find(|(_, record)| record.first_lock_seconds.is_some());
+        if let Some(line) = strays[index].strongest(locked.map(|(_, record)| record.mains_hz)) {
+            warn!("{name}: {line}");
+        }
     }
     for (label, estimate) in estimates.iter().take(LISTED) {
         info!("{name}: {label}: {estimate}");
@@ -66,6 +79,22 @@ pub fn outcome(name: &str, tracks: &[Track], summary: &Summary) {
         warn!("{name}: {clipped} samples were clipped: use --sample-type f32, a `gain` stage or `unity_at`");
     }
     info!("{name}: filtered {seconds:.3} s");
+}
+
+fn describe(record: &Record) -> String {
+    let Record { mains_hz, first_lock_seconds, locked_seconds, seconds, removed, left } = *record;
+    let mut text = format!("found mains at {mains_hz:.3} Hz");
+    if let Some(first) = first_lock_seconds.filter(|&first| first > 0.0) {
+        text += &format!(", locked after {first:.2} s");
+        if locked_seconds < 0.9 * (seconds - first) {
+            text += &format!(" and for {locked_seconds:.1} s in all");
+        }
+    }
+    if removed > 0.0 {
+        let (rms, left_db) = (removed.sqrt(), 10.0 * (removed / left.max(removed * 1e-10)).log10());
+        text += &format!(", removed hum of {rms:.3e} RMS, and left it about {left_db:.0} dB lower");
+    }
+    text
 }
 
 fn list(channels: &[&Channel]) -> String {

@@ -64,8 +64,11 @@ impl Engine {
     fn report_stages(&mut self) {
         let pipeline = self.switch.pipeline();
         self.meters.mains_hz.set(pipeline.mains_hz().unwrap_or(0.0));
-        for (index, meter) in self.meters.removed_rms.iter().enumerate() {
-            meter.set(pipeline.removed_rms(index).unwrap_or(f64::NAN));
+        let first_lock_seconds = pipeline.hum_records().find_map(|record| record.first_lock_seconds);
+        self.meters.first_lock_seconds.set(first_lock_seconds.unwrap_or(0.0));
+        for (index, meters) in self.meters.hum_rms.iter().enumerate() {
+            let levels = pipeline.removed_and_left_rms(index).unwrap_or([f64::NAN; 2]);
+            meters.iter().zip(levels).for_each(|(meter, rms)| meter.set(rms));
         }
         self.meters.set_estimates(pipeline.estimates());
         self.frames_to_report = (REPORT_SECONDS * self.meters.rate_hz) as usize;

@@ -1,80 +1,106 @@
-//! Which harmonics can be measured: at a low rate some fold on to DC, or on to one another.
+//! What all channels share of a harmonic. At a low rate some fold on to DC, or on to one another.
 
-use num_complex::Complex64;
+use std::array::from_fn;
 
+use super::lanes::{LANES, Lanes};
 use super::layout::Layout;
+use super::tuning::TUNING;
 
-/// Harmonics up to this one are often strong enough to disturb a line that they fold on to.
-const LAST_STRONG_HARMONIC: f64 = 7.0;
-/// Lines closer than this share of the mains pass almost whole through each other's window, and beat.
-const BEATING_DISTANCE: f64 = 1.0 / 12.0;
-/// An alias below this share of the mains cannot be told from drift, and is left in.
-const LOWEST_ALIAS: f64 = 1.0 / 16.0;
-/// An alias below this share of the mains lies among the rhythms of a biosignal.
-const HIGHEST_RHYTHM: f64 = 0.35;
-/// A slower beat with the fundamental, or at the Nyquist frequency, is left to the line that is there already.
-/// An alias that learned it too would fight the followers, or the mirror image.
-const SLOWEST_BEAT_HZ: f64 = 1.5;
-
-/// What all channels share of one harmonic.
+/// One vector of harmonics.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Harmonic {
-    /// The multiple of the mains.
-    pub number: f64,
-    /// Whether it has lines of its own. If not, it is left in, or a lower harmonic stands for it.
-    pub admitted: bool,
-    /// Whether it lies above the Nyquist frequency.
-    pub aliased: bool,
-    /// Whether it beats with a harmonic that is often strong, or with its own mirror image.
-    pub crowded: bool,
-    /// Whether it beats with a lower harmonic.
-    pub junior: bool,
-    /// Whether its lines must keep up with a beat. The followers do that for the fundamental.
-    pub agile: bool,
-    /// Whether it folds down among the rhythms of a biosignal.
-    pub suspect: bool,
-    /// Turns a measurement from the oscillator's phase to that of the mains.
-    pub alignment: Complex64,
-    /// Turns an amplitude to where the mains will be against the oscillator at the end of the next block.
-    pub aim: Complex64,
+pub struct Harmonics {
+    /// The multiples of the mains.
+    pub numbers: Lanes,
+    /// The time after the lock from which each is measured: infinite if it is left in.
+    pub start_seconds: Lanes,
+    /// The mask of those that collide with neither a lower harmonic nor their own mirror image.
+    pub isolated: Lanes,
+    /// The share of the residual that each takes for its own. If colliding lines each took all, they would diverge.
+    pub share: Lanes,
+    /// The mask of those whose phase can be read from one window, as no alias of theirs comes near.
+    pub direct: Lanes,
+    /// The most that each can be, over the swing under a window. Near 0 Hz or the Nyquist frequency little shows.
+    pub reach: Lanes,
+    /// Scales the evidence: a high harmonic is one of many, and an alias lies among the signal's own rhythms.
+    pub prior: Lanes,
+    /// How much more slowly noise averages out where it is correlated: most among notes and rhythms.
+    pub colour: Lanes,
+    /// What it takes for a line to be subtracted.
+    pub needed_evidence: Lanes,
+    /// Counts the channels that plainly hold each, group by group.
+    pub found: Lanes,
 }
 
-impl Harmonic {
-    pub fn new(number: usize) -> Self {
-        Self { number: number as f64, ..Self::default() }
-    }
-
-    pub fn is_fundamental(&self) -> bool {
-        self.number == 1.0
-    }
-
-    fn is_strong(&self) -> bool {
-        self.number <= LAST_STRONG_HARMONIC
-    }
-}
-
-/// Lets in each harmonic that can be measured with the mains at `mains_hz`. Once in, it stays.
-pub fn admit(harmonics: &mut [Harmonic], layout: &Layout, mains_hz: f64) {
-    let folded_hz = |harmonic: &Harmonic| layout.folded_hz(harmonic.number * mains_hz);
-    let beating_hz = BEATING_DISTANCE * mains_hz;
-    let is_mirrored = |harmonic: &Harmonic| layout.rate_hz - 2.0 * folded_hz(harmonic) < beating_hz;
-    for index in 0..harmonics.len() {
-        let harmonic = harmonics[index];
-        if harmonic.admitted {
-            continue;
-        }
-        let (hz, aliased) = (folded_hz(&harmonic), harmonic.number * mains_hz > layout.rate_hz / 2.0);
-        let within = |distance_hz: f64| {
-            let others = harmonics.iter().filter(|other| other.number != harmonic.number);
-            others.filter(move |other| (folded_hz(other) - hz).abs() < distance_hz)
+impl Harmonics {
+    pub fn new(layout: &Layout, vector: usize, mains_hz: f64) -> Self {
+        let numbers = Lanes(from_fn(|lane| ((vector * LANES + lane) / layout.span + 1) as f64));
+        let (nyquist_hz, window_hz) = (layout.rate_hz / 2.0, 1.0 / layout.block_seconds());
+        let folded_hz = |k: f64| layout.folded_hz(k * mains_hz);
+        let collisions = |k: f64, within_hz: f64| {
+            let lower = layout.harmonics.iter().map(|&other| other as f64);
+            let lower = lower.take_while(move |&other| other < k && k * mains_hz > nyquist_hz);
+            lower.filter(move |&other| (folded_hz(other) - folded_hz(k)).abs() < within_hz)
         };
-        let taken = within(SLOWEST_BEAT_HZ)
-            .any(|other| other.admitted && (other.is_fundamental() || is_mirrored(other)));
-        let admitted = !aliased || (hz > LOWEST_ALIAS * mains_hz && !taken);
-        let crowded = is_mirrored(&harmonic) || within(beating_hz).any(Harmonic::is_strong);
-        let junior = within(beating_hz).any(|other| other.number < harmonic.number);
-        let suspect = !harmonic.is_fundamental() && hz < HIGHEST_RHYTHM * mains_hz;
-        let agile = crowded && harmonic.is_strong() && !harmonic.is_fundamental() && !suspect;
-        harmonics[index] = Harmonic { admitted, aliased, crowded, junior, agile, suspect, ..harmonic };
+        let (collision_hz, beat_hz) = (TUNING.collision_share * window_hz, TUNING.slowest_beat_hz);
+        let start_seconds = numbers.map(|k| {
+            let is_listed = layout.harmonics.binary_search(&(k as usize)).is_ok();
+            // A slow beat with the fundamental would mislead the phase, and four lines in one place never settle.
+            let is_taken = collisions(k, beat_hz).enumerate().any(|(index, other)| other == 1.0 || index > 1);
+            if !is_listed || is_taken || folded_hz(k) < TUNING.lowest_alias * mains_hz {
+                return f64::INFINITY;
+            }
+            // Each waits until those below it are out of the way.
+            collisions(k, collision_hz).count() as f64 * TUNING.appear_seconds
+        });
+        let isolated = numbers.map(|k| {
+            f64::from(
+                k == 1.0
+                    || (2.0 * (nyquist_hz - folded_hz(k)) > collision_hz
+                        && collisions(k, collision_hz).count() == 0),
+            )
+        });
+        let prior = numbers.map(|k| match k * mains_hz < nyquist_hz {
+            true => 1.0 / (1.0 + 0.1 * k.ln()),
+            false => 0.7 * (2.5 * folded_hz(k) / mains_hz).min(1.0).powi(2),
+        });
+        Self {
+            numbers,
+            start_seconds,
+            isolated,
+            share: isolated
+                .select(1.0, numbers.map(|k| 1.0 / (1 + collisions(k, collision_hz).count().max(1)) as f64)),
+            direct: (numbers * mains_hz).below(nyquist_hz - 0.4 * window_hz).max(numbers.below(1.5)),
+            reach: numbers
+                .map(|k| (0.25 * window_hz / folded_hz(k).min(nyquist_hz - folded_hz(k))).clamp(1.0, 100.0)),
+            prior: prior * start_seconds.below(f64::MAX),
+            colour: numbers
+                .map(
+                    |k| {
+                        if layout.is_audio() || k > 3.0 || folded_hz(k) < 0.35 * mains_hz {
+                            10.0
+                        } else {
+                            2.0
+                        }
+                    },
+                )
+                .max(isolated.select(0.0, 10.0)),
+            needed_evidence: TUNING.line_evidence.into(),
+            found: Lanes::ZERO,
+        }
+    }
+
+    /// Ends the count. A harmonic that a third of the other channels hold is likely in any that hums.
+    #[inline(always)]
+    pub fn count_channels(&mut self, layout: &Layout) {
+        let found = std::mem::take(&mut self.found);
+        let [a, b, c, d] = found.0;
+        let found = match layout.span {
+            1 => found,
+            2 => Lanes([a + b, a + b, c + d, c + d]),
+            _ => found.sum().into(),
+        };
+        let prevalence = ((found - 1.0) * (3.0 / layout.channels as f64)).clamp(0.0, 1.0) * self.isolated;
+        self.needed_evidence =
+            prevalence * (TUNING.common_line_evidence - TUNING.line_evidence) + TUNING.line_evidence;
     }
 }

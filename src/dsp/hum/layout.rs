@@ -1,33 +1,33 @@
-//! What follows from the settings and the rate: the block length, and the lines to listen at.
+//! What follows from the settings and the rate: the block length, the harmonics, and their places in lanes.
+
+use std::array::from_fn;
+use std::f64::consts::TAU;
 
 use super::Settings;
+use super::lanes::{LANES, Lanes};
+use super::tuning::TUNING;
 
 /// The nominal frequencies between which the stage chooses by itself.
 const GRIDS_HZ: [f64; 2] = [50.0, 60.0];
-/// The estimates are updated about this often.
-const BLOCK_SECONDS: f64 = 0.02;
-/// A block has at least this many frames, or a measurement could not tell a line from its mirror image.
+/// With fewer frames in a block, a measurement could not tell a line from its mirror image.
 const SHORTEST_BLOCK: usize = 3;
-/// The stage looks for this many harmonics beyond the Nyquist frequency, since converters let the first few through.
-const FOLDED_HARMONICS: usize = 3;
-/// The fewest and the most harmonics that the stage looks for by itself.
+/// Converters let the first few harmonics above the Nyquist frequency through.
+const ALIASED_HARMONICS: usize = 3;
 const FEWEST_HARMONICS: usize = 9;
-const USUAL_HARMONICS: usize = 50;
 /// More channels than this are an array of electrodes, where high harmonics are rare and time is short.
 const MOST_AUDIO_CHANNELS: usize = 64;
 const ARRAY_HARMONICS: usize = 14;
-/// Mains that has been found is followed this far from its nominal frequency, as a share of it.
-const HELD_OFFSET: f64 = 0.05;
+const AUDIO_BAND_HZ: f64 = 20_000.0;
+const MOST_HARMONICS: usize = 400;
 /// With fewer samples in a cycle, the mains folds down among the slow waves of a signal.
 const FEWEST_SAMPLES_A_CYCLE: f64 = 1.6;
 /// Mains within this share of the Nyquist frequency could drift on to its own mirror image.
 const NYQUIST_MARGIN: f64 = 0.03;
-/// The most anchors that there can be. A rectifier hums at the second harmonic, and a transformer at the third.
-pub const MAX_ANCHORS: usize = 3;
 
 /// The fixed part of a canceller.
 ///
-/// Lines are numbered with the probes first, a set of anchors for each nominal frequency, then the harmonics.
+/// A line is one harmonic of one channel. Channels go in groups of four, and a vector holds one line of each. One
+/// or two channels would leave lanes idle, so their vectors hold four or two harmonics.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Layout {
     pub rate_hz: f64,
@@ -36,8 +36,10 @@ pub struct Layout {
     pub block_frames: usize,
     /// Empty where the rate is too low for any.
     pub nominals_hz: Vec<f64>,
-    /// Rising.
+    /// Those that may be removed, rising.
     pub harmonics: Vec<usize>,
+    /// The lanes that one harmonic takes: 1, 2 or 4.
+    pub span: usize,
 }
 
 impl Settings {
@@ -58,45 +60,112 @@ impl Layout {
         let mut nominals_hz = settings.nominals_hz();
         let lowest_hz = nominals_hz[0];
         nominals_hz.retain(|&hz| can_follow(hz, rate_hz));
-        let cycles = (BLOCK_SECONDS * lowest_hz).round().max(1.0);
-        let block_frames = ((cycles * rate_hz / lowest_hz).round() as usize).max(SHORTEST_BLOCK);
+        // Weighting mixes the partials of a note down to 0 Hz, which must not alias on to the mains.
+        let stretch = if rate_hz >= TUNING.audio_rate_hz { 1.06 } else { 1.0 };
+        let block_seconds = TUNING.block_seconds.max(1.0 / lowest_hz) * stretch;
+        let block_frames = ((block_seconds * rate_hz).round() as usize).max(SHORTEST_BLOCK);
         let mut harmonics = settings.harmonics.clone().unwrap_or_else(|| {
-            let fitting = (rate_hz / 2.0 / lowest_hz) as usize;
-            let most = if channels > MOST_AUDIO_CHANNELS { ARRAY_HARMONICS } else { USUAL_HARMONICS };
-            (1..=(fitting + FOLDED_HARMONICS).clamp(FEWEST_HARMONICS, most)).collect()
+            let fitting = ((rate_hz / 2.0).min(AUDIO_BAND_HZ) / lowest_hz) as usize;
+            let most = if channels > MOST_AUDIO_CHANNELS { ARRAY_HARMONICS } else { MOST_HARMONICS };
+            (1..=(fitting + ALIASED_HARMONICS).clamp(FEWEST_HARMONICS, most)).collect()
         });
         harmonics.sort_unstable();
         harmonics.dedup();
-        Self { rate_hz, channels, reference: settings.reference, block_frames, nominals_hz, harmonics }
+        let span = channels.next_power_of_two().min(LANES);
+        Self { rate_hz, channels, reference: settings.reference, block_frames, nominals_hz, harmonics, span }
     }
 
     pub fn block_seconds(&self) -> f64 {
         self.block_frames as f64 / self.rate_hz
     }
 
-    /// The lowest harmonics, by which the mains is found and known to be still there.
-    pub fn anchors(&self) -> &[usize] {
-        &self.harmonics[..self.harmonics.len().min(MAX_ANCHORS)]
+    /// The share of each block in a running mean over `seconds`.
+    pub fn share(&self, seconds: f64) -> f64 {
+        (self.block_seconds() / seconds).min(1.0)
     }
 
-    pub fn probes(&self) -> usize {
-        self.nominals_hz.len() * self.anchors().len()
+    pub fn blocks(&self, seconds: f64) -> usize {
+        ((seconds / self.block_seconds()).round() as usize).max(1)
     }
 
-    pub fn lines(&self) -> usize {
-        self.probes() + self.harmonics.len()
+    /// As [`Self::share`], but larger while the mean has had few `blocks`.
+    pub fn young_share(&self, seconds: f64, blocks: usize) -> f64 {
+        self.share(seconds).max(1.0 / (blocks + 4) as f64)
     }
 
-    /// The frequency of each line, with the mains at `mains_hz`.
-    pub fn lines_hz(&self, mains_hz: f64) -> impl Iterator<Item = f64> {
-        let probes =
-            self.nominals_hz.iter().flat_map(|hz| self.anchors().iter().map(move |&k| k as f64 * hz));
-        probes.chain(self.harmonics.iter().map(move |&k| k as f64 * mains_hz))
+    /// Whether the rate is high enough for speech and music, whose notes can pass for hum.
+    pub fn is_audio(&self) -> bool {
+        self.rate_hz >= TUNING.audio_rate_hz
+    }
+
+    pub fn groups(&self) -> usize {
+        self.channels.div_ceil(LANES)
+    }
+
+    pub fn most_vectors(&self) -> usize {
+        self.vectors(self.harmonics[self.harmonics.len() - 1])
+    }
+
+    /// The vectors that a group needs for the harmonics up to `harmonic`.
+    pub fn vectors(&self, harmonic: usize) -> usize {
+        (harmonic * self.span).div_ceil(LANES)
+    }
+
+    /// The vector and the first lane of a harmonic.
+    pub fn place(&self, harmonic: usize) -> (usize, usize) {
+        let index = (harmonic - 1) * self.span;
+        (index / LANES, index % LANES)
+    }
+
+    /// Gives every lane of a channel the value that the first vector holds for its fundamental.
+    #[inline(always)]
+    pub fn fundamental(&self, first: Lanes) -> Lanes {
+        (first * Lanes([0.0, 1.0, 2.0, 3.0]).below(self.span as f64)).fold(self.span)
+    }
+
+    /// The mask of a group's lanes that hold the reference channel.
+    pub fn reference_in(&self, group: usize) -> Lanes {
+        Lanes(from_fn(|lane| f64::from(self.reference == Some(group * LANES + lane % self.span))))
+    }
+
+    /// Copies one group of interleaved `frames` into `rows`. Lanes without a channel get 0.
+    #[inline(always)]
+    pub fn gather(&self, frames: &[f64], group: usize, rows: &mut [Lanes]) {
+        let first = group * LANES;
+        let pairs = rows.iter_mut().zip(frames.chunks_exact(self.channels));
+        match (self.span, self.channels - first) {
+            (1, _) => pairs.for_each(|(row, frame)| *row = frame[0].into()),
+            (2, _) => pairs.for_each(|(row, frame)| *row = Lanes([frame[0], frame[1], frame[0], frame[1]])),
+            (_, LANES..) => pairs.for_each(|(row, frame)| row.0.copy_from_slice(&frame[first..][..LANES])),
+            _ => pairs
+                .for_each(|(row, frame)| *row = Lanes(from_fn(|i| *frame.get(first + i).unwrap_or(&0.0)))),
+        }
+    }
+
+    /// The reverse of [`Self::gather`].
+    #[inline(always)]
+    pub fn scatter(&self, rows: &[Lanes], group: usize, frames: &mut [f64]) {
+        let first = group * LANES;
+        let pairs = rows.iter().zip(frames.chunks_exact_mut(self.channels));
+        match self.channels - first {
+            1 => pairs.for_each(|(row, frame)| frame[first] = row.0[0]),
+            2 => pairs.for_each(|(row, frame)| frame[first..][..2].copy_from_slice(&row.0[..2])),
+            3 => pairs.for_each(|(row, frame)| frame[first..][..3].copy_from_slice(&row.0[..3])),
+            _ => pairs.for_each(|(row, frame)| frame[first..][..LANES].copy_from_slice(&row.0)),
+        }
+    }
+
+    pub fn radians_a_frame(&self, hz: f64) -> f64 {
+        TAU * hz / self.rate_hz
+    }
+
+    pub fn radians_a_block(&self, hz: f64) -> f64 {
+        TAU * hz * self.block_seconds()
     }
 
     /// The nominal frequency to which mains at `hz` belongs.
     pub fn nominal_near(&self, hz: f64) -> Option<f64> {
-        self.nominals_hz.iter().copied().find(|nominal_hz| (hz / nominal_hz - 1.0).abs() < HELD_OFFSET)
+        self.nominals_hz.iter().copied().find(|nominal_hz| (hz / nominal_hz - 1.0).abs() < TUNING.held_offset)
     }
 
     /// Where a line at `hz` appears once it is sampled.

@@ -1,209 +1,273 @@
-//! One harmonic of one channel: a Kalman filter on its complex amplitude, and how far that can be believed.
+//! A vector of lines: the steady amplitude of each, the evidence for it, and its own drift.
 //!
-//! The amplitude is relative to the shared phase and level, so it usually stands still and is averaged ever longer.
-//! Only errors that lean one way loosen it.
+//! Amplitudes are relative to the phase of the mains, and have the channel's level folded in.
 
-use num_complex::Complex64;
+use super::drift::Drift;
+use super::harmonics::Harmonics;
+use super::kalman::Measurement;
+use super::lanes::{Lanes, Phasors, TINY};
+use super::noise::{NoiseFloor, OVERLAP, RecentPower};
+use super::tuning::TUNING;
+use super::whitener::Whitener;
 
-use super::harmonics::Harmonic;
-use super::lean::Lean;
-use super::noise::{Noise, OVERLAP};
-
-/// Nothing is subtracted until the amplitude's power is this many times its variance.
-const LEAST_EVIDENCE: f64 = 6.0;
-/// The share of each measurement in `latest`.
-const LATEST_RATE: f64 = 0.4;
-/// A doubt this many times the power of a measurement can only stem from an artefact.
-const ARTEFACT_DOUBT: f64 = 1e3;
-
-/// The number of measurements after which the noise is known well enough to judge a line.
-const JUDGED_AGE: u32 = 4;
-/// Up to this age the doubt rises with the estimate of the noise. A later rise is more likely a note that begins.
-const ROUGH_AGE: u32 = 6;
-/// Evidence counts for half at this age, since a young estimate of the noise may well be too low.
-const HALF_EVIDENCE_AGE: f64 = 8.0;
-/// Up to this age the doubt does not fall below that of a plain mean, however small the first errors happened to be.
-const YOUNG_AGE: u32 = 50;
-/// Up to this age a line may yet turn out to be a note.
-const PROVEN_AGE: u32 = 100;
-/// A tone can be at most twice its amplitude from where it was: in power, with a margin.
-const FARTHEST_TURN: f64 = 5.0;
-
-/// The variance that each block adds to an amplitude at rest, relative to its power.
-const CREEP: f64 = 2e-10;
-/// How a lean loosens an amplitude.
-const SUDDEN: Loosening = Loosening { strength: 0.1, most_of_noise: 1.0, most_of_power: 1e-4 };
-const LASTING: Loosening = Loosening { strength: 20.0, most_of_noise: 4e-3, most_of_power: 1e-3 };
-const BEATING: Loosening = Loosening { strength: 1.0, most_of_noise: 1.0, most_of_power: f64::MAX };
-/// Lines that beat all chase one error, two blocks late. They would swing if each had more doubt than this share
-/// of the noise.
-const MOST_BEATING_DOUBT: f64 = 0.1;
-/// Before this age they are still finding their amplitudes, and may.
-const BEATING_AGE: u32 = 10;
-
-/// The variance that a lean adds in a block.
-struct Loosening {
-    /// Times the square of the lean and the noise. In the steady state the gain is its root times the lean.
-    strength: f64,
-    /// Limits the gain.
-    most_of_noise: f64,
-    /// Keeps a loud note from dragging a faint line.
-    most_of_power: f64,
-}
-
-impl Loosening {
-    #[inline]
-    fn variance(&self, lean: f64, noise: f64, power: f64) -> f64 {
-        ((self.strength * lean * lean).min(self.most_of_noise) * noise).min(self.most_of_power * power)
-    }
-}
+/// Up to this many measurements, the variance is no less than that of a plain mean.
+const YOUNG_COUNT: f64 = 30.0;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Line {
-    pub amplitude: Complex64,
-    /// The variance of `amplitude`.
-    pub doubt: f64,
-    /// The power of `amplitude` over its variance, less what caution demands.
-    pub evidence: f64,
-    /// The share of `amplitude` that is subtracted.
-    pub trust: f64,
-    /// The last measurement less `amplitude`.
-    pub error: Complex64,
-    /// The mean of the last few measurements.
-    pub latest: Complex64,
-    pub noise: Noise,
-    pub lean: Lean,
-    /// One over the variance of a measurement not yet learned from, or else 0. A heartbeat, a burst or a note
-    /// counts for little.
-    precision: f64,
+    pub amplitude: Phasors,
+    variance: Lanes,
+    /// The power of `amplitude` over its variance: about exponential, with a mean of 1, where there is no line.
+    pub evidence: Lanes,
+    /// The share of the estimate that is subtracted, and the recent mean of that.
+    pub shrinkage: Lanes,
+    proven: Lanes,
+    pub floor: NoiseFloor,
+    /// The last measurement, and one over its variance about `amplitude`: 0 if there was none.
+    pub measured: Phasors,
+    pub precision: Lanes,
+    /// The mean of the last few that it could have made.
+    latest: Phasors,
     /// The number of measurements so far.
-    age: u32,
+    count: Lanes,
+    /// The last two measurements less `amplitude`, and their running correlation two blocks apart.
+    errors: [Phasors; 2],
+    error_powers: RecentPower,
+    correlation: Lanes,
+    /// The same less the drift too; the power of their change in two blocks; and their product over two blocks.
+    innovations: [Phasors; 2],
+    innovation_powers: RecentPower,
+    change_powers: RecentPower,
+    missed_power: Lanes,
+    /// The time for which the innovation has stood still, far above the noise; and above the input too.
+    misfit_seconds: [Lanes; 2],
+    pub drift: Drift,
+    pub whitener: Whitener,
 }
 
-/// What the lines of a channel have seen together, as it bears on one of them.
+/// What a channel's lines share.
 #[derive(Clone, Copy, Debug)]
-pub struct Shared {
-    /// Relative to the amplitude: the real part is a change of level, the imaginary part one of phase.
-    pub change: Complex64,
-    /// The shares of the two parts that the followers have taken.
-    pub gains: [f64; 2],
+pub struct Context {
+    /// Of a block.
+    pub seconds: f64,
+    /// The factors by which the level has just been corrected, and by which it moves on to the next block.
+    pub growths: [Lanes; 2],
+    /// The radians by which its lag has, at the fundamental.
+    pub lag_radians: Lanes,
+    /// How far the channel holds tones that are not hum, from 0 to 1.
+    pub tonality: Lanes,
+    /// The mask of the channels that hum.
+    pub humming: Lanes,
+    /// Positive where the last block showed a step.
+    pub stepped: Lanes,
 }
 
 impl Line {
-    /// A line that has had `age` measurements already, with `noise` in each.
-    pub fn known(amplitude: Complex64, doubt: f64, noise: f64, age: u32) -> Self {
-        let mut line = Self { noise: Noise::steady(noise), latest: amplitude, age, ..Self::default() };
-        line.jump_to(amplitude, doubt);
-        line
+    /// Notes a measurement in the lanes that are `usable`, where no amplitude can be over `most`.
+    #[inline(always)]
+    pub fn observe(&mut self, measured: Phasors, usable: Lanes, most: Lanes) {
+        // No line is larger than the signal that holds it, so an estimate that is gets restarted at once.
+        let measured = measured.scale(measured.power().below(most.squared()));
+        self.misfit_seconds[1] += usable * self.prediction().power().above(most.squared());
+        let young = usable * self.count.below(2.0);
+        if young.any() {
+            // The first measurement is all that is known of the amplitude, and the second of the noise.
+            self.amplitude = self.amplitude.replaced(young * self.count.below(1.0), measured);
+            let power = (measured - self.amplitude).power() + TINY;
+            self.floor.0 = young.select(power, self.floor.0);
+            self.variance = young.select(power * (2.0 * OVERLAP), self.variance);
+            self.forget_errors(young);
+        }
+        self.measured = self.amplitude.replaced(usable, measured);
+        let power = usable.select((measured - self.amplitude).power(), self.floor.0);
+        let noise = self.floor.or_burst(self.error_powers.update(power));
+        self.precision = usable * self.count.above(0.0) / (noise * OVERLAP);
+        self.count += usable;
     }
 
-    /// Notes a measurement, whose noise is taken to be at least `least_noise`.
-    #[inline]
-    pub fn observe(&mut self, measured: Complex64, least_noise: f64) {
-        if self.age == 0 || self.doubt > ARTEFACT_DOUBT * (measured.norm_sqr() + least_noise) {
-            *self = Self { amplitude: measured, latest: measured, age: 1, ..Self::default() };
-            return;
+    /// Forgets the innovations so far in the lanes of `mask`, since a step has explained them.
+    #[inline(always)]
+    pub fn forget_errors(&mut self, mask: Lanes) {
+        for powers in [&mut self.error_powers, &mut self.innovation_powers, &mut self.change_powers] {
+            powers.restart(mask, self.floor.0);
         }
-        self.age = self.age.saturating_add(1);
-        self.error = measured - self.amplitude;
-        self.latest += LATEST_RATE * (measured - self.latest);
-        let power = self.error.norm_sqr() + least_noise;
-        if self.age == 2 {
-            // The first error is all that is known of the noise, so the first measurement is doubted twice over.
-            (self.noise, self.doubt) = (Noise::steady(power), 2.0 * power);
+        for innovation in &mut self.innovations {
+            *innovation = innovation.replaced(mask, Phasors::ZERO);
         }
-        self.precision = 1.0 / self.noise.note(power, self.age);
+        self.misfit_seconds = self.misfit_seconds.map(|seconds| mask.select(0.0, seconds));
     }
 
-    /// What the last measurement says of a relative change in the amplitude: its precision, and the change
-    /// times that. The real part is one of level, the imaginary part one of phase.
-    #[inline]
-    pub fn testimony(&self) -> (f64, Complex64) {
-        // Each part holds half of the noise.
+    /// What the last measurement says of a change in the channel's log level, and in the phase of the mains.
+    #[inline(always)]
+    pub fn level_and_phase(&self, harmonics: &Harmonics, tonality: Lanes) -> [Measurement; 2] {
+        // A line that drifts by itself says less of what is shared. Each part holds half of the noise.
+        let doubt = self.variance
+            + self.drift.usual_power * TUNING.drift_discount
+            + self.floor.0 * tonality * self.correlation.max(0.0).squared() * TUNING.tonal_discount;
         let weight =
-            2.0 * self.trust * self.precision / (1.0 + self.doubt * self.precision + self.lean.dissent());
-        (weight * self.amplitude.norm_sqr(), weight * self.error * self.amplitude.conj())
+            self.shrinkage * harmonics.isolated * self.precision * 2.0 / (doubt * self.precision + 1.0);
+        let change = (self.measured - self.amplitude) * self.amplitude.conj().scale(weight);
+        let (precision, k) = (self.amplitude.power() * weight, harmonics.numbers);
+        [
+            Measurement { weighted: change.re, precision },
+            Measurement { weighted: change.im * k, precision: precision * k * k },
+        ]
     }
 
-    /// Learns from the last measurement.
-    #[inline]
-    pub fn learn(&mut self, shared: &Shared, harmonic: &Harmonic) {
-        let precision = std::mem::take(&mut self.precision);
-        if precision == 0.0 {
-            return;
+    /// Learns from the last measurement, once it is turned by the `rotation` that corrected the phase. Returns a
+    /// positive number for each line that was being subtracted and had to be restarted.
+    #[inline(always)]
+    pub fn learn(&mut self, rotation: Phasors, harmonics: &Harmonics, context: &Context) -> Lanes {
+        // Two lines that collide cannot be told apart, so nothing would check a level that moved both.
+        let [corrected, advanced] = context.growths.map(|growth| harmonics.isolated.select(growth, 1.0));
+        self.rescale(corrected);
+        let (usable, mut restarted) = (self.precision.above(0.0), Lanes::ZERO);
+        self.missed_power = Lanes::ZERO;
+        if usable.any() {
+            let measured = self.amplitude.replaced(usable, self.measured * rotation);
+            let error = measured - self.amplitude;
+            let [power, change] = self.follow_innovation(error, usable, context);
+            // What moved the fundamental has likely moved any other line that is far off.
+            let excess = (power - self.floor.0 * TUNING.misfit_ratio)
+                .clamp(0.0, self.amplitude.power() * self.shrinkage);
+            self.variance += context.stepped.select(excess * 4.0, 0.0);
+            self.follow_amplitude(error, usable, context.seconds);
+            restarted = self.has_stepped([power, change], measured, usable, context);
+            if restarted.any() {
+                self.amplitude = self.amplitude.replaced(restarted, measured);
+                self.latest = self.latest.replaced(restarted, measured);
+                self.variance = restarted.select((change + self.floor.0) * OVERLAP, self.variance);
+                self.correlation = restarted.select(0.0, self.correlation);
+                self.drift.restart(restarted);
+                self.forget_errors(restarted);
+            }
         }
-        let own_error = self.error - self.trust * shared.change * self.amplitude;
-        self.lean.note(
-            own_error * precision.sqrt(),
-            self.noise.floor * precision,
-            self.age,
-            harmonic.suspect,
+        self.judge(harmonics, context);
+        self.rescale(advanced);
+        if context.lag_radians != Lanes::ZERO {
+            let half = context.lag_radians * harmonics.numbers * harmonics.isolated * 0.5;
+            let turn = Phasors { re: Lanes::ONE - half.squared(), im: half * 2.0 };
+            self.amplitude = self.amplitude * turn.scale(Lanes::ONE / (half.squared() + 1.0));
+        }
+        restarted * self.shrinkage
+    }
+
+    #[inline(always)]
+    fn rescale(&mut self, factor: Lanes) {
+        self.amplitude = self.amplitude.scale(factor);
+        self.variance *= self.shrinkage.select(factor.squared(), 1.0);
+    }
+
+    /// Updates the noise and the drift. Returns the power of the innovation, and half that of its change.
+    #[inline(always)]
+    fn follow_innovation(&mut self, error: Phasors, usable: Lanes, context: &Context) -> [Lanes; 2] {
+        let (innovation, [last, earlier]) = ((error - self.drift.expected).scale(usable), self.innovations);
+        self.innovations = [innovation, last];
+        let power = usable.select(innovation.power(), self.floor.0);
+        let change = usable.select((innovation - earlier).power() * 0.5, self.floor.0);
+        let (recent, recent_change) =
+            (self.innovation_powers.update(power), self.change_powers.update(change));
+        self.floor.update(
+            power,
+            recent,
+            usable / self.count.clamp(1.0, TUNING.noise_seconds / context.seconds),
         );
-        self.loosen(harmonic, 1.0 / precision);
-        let gain = self.doubt * precision / (self.doubt * precision + 1.0);
-        // What a follower has taken must not be taken twice.
-        let followed = Complex64::new(
-            shared.change.re * gain.min(shared.gains[0]),
-            shared.change.im * gain.min(shared.gains[1]),
-        );
-        self.amplitude += gain * self.error - self.trust * followed * self.amplitude;
-        let least_doubt = match self.age {
-            age @ ..=ROUGH_AGE => OVERLAP * self.noise.floor / f64::from(age),
-            age @ ..=YOUNG_AGE => (OVERLAP * self.noise.floor / f64::from(age)).min(self.doubt),
-            _ => 0.0,
-        };
-        self.doubt = (self.doubt * (1.0 - gain)).max(least_doubt);
-        self.judge();
+        if self.shrinkage.any() {
+            let own_power = self.amplitude.power() * self.shrinkage.above(0.0);
+            // A slow innovation is drift, unless the channel holds notes or it is larger than the line itself.
+            let noise = recent_change.max(recent - own_power).max(recent * context.tonality).min(recent);
+            let tones = (context.tonality * self.floor.0 * TUNING.misfit_ratio).max(TINY);
+            let weight =
+                usable * self.floor.0 / self.floor.or_burst(noise) * (own_power / (own_power + tones));
+            self.drift.update(error, weight, self.floor.0, own_power, context);
+            let is_possible = power.max(earlier.power()).below(own_power * 4.0);
+            self.missed_power = is_possible.select((innovation * earlier.conj()).re, 0.0);
+        } else if self.drift.usual_power.any() {
+            self.drift = Drift::default();
+        }
+        [power, change]
     }
 
-    /// Adds the process noise of a block, in which the measurement had a variance of `noise`.
-    #[inline]
-    fn loosen(&mut self, harmonic: &Harmonic, noise: f64) {
-        let (power, floor) = (self.amplitude.norm_sqr(), self.noise.floor);
-        self.doubt += CREEP * (power + floor);
-        if self.trust == 0.0 {
-            return;
+    /// One step of a Kalman filter on an amplitude that moves only as far as its drift has lasted.
+    #[inline(always)]
+    fn follow_amplitude(&mut self, error: Phasors, usable: Lanes, seconds: f64) {
+        let [last, earlier] = self.errors;
+        self.errors = [error, last];
+        let correlation = (error * earlier.conj()).re * 2.0 / (error.power() + earlier.power() + TINY);
+        self.correlation
+            .approach(correlation, usable / (self.count + 5.0).min(TUNING.noise_seconds / 2.0 / seconds));
+        let kept = Lanes::ONE / (self.variance * self.precision + 1.0);
+        let step = error.scale(Lanes::ONE - kept);
+        self.amplitude = self.amplitude + step;
+        if self.shrinkage.any() {
+            self.drift.shift(step);
         }
-        if !harmonic.suspect {
-            self.doubt += self.trust * LASTING.variance(self.lean.lasting(), floor, power);
-        }
-        let loosening = if harmonic.agile { BEATING } else { SUDDEN };
-        self.doubt += loosening.variance(self.lean.sudden(), noise, power);
-        if harmonic.agile && self.age > BEATING_AGE {
-            self.doubt = self.doubt.min(MOST_BEATING_DOUBT * noise);
-        }
-    }
-
-    /// The power by which the last few measurements differ from the amplitude.
-    pub fn miss(&self) -> f64 {
-        (self.latest - self.amplitude).norm_sqr()
-    }
-
-    /// Counts as noise what a young line took for hum, if that has since turned away: it was a note close by.
-    pub fn disown_if_turned(&mut self) {
-        let power = self.amplitude.norm_sqr();
-        let turned = (self.latest.norm_sqr()..FARTHEST_TURN * power).contains(&self.miss());
-        if self.age < PROVEN_AGE && self.trust > 0.0 && turned {
-            self.noise.floor = self.noise.floor.max(power);
-            self.jump_to(Complex64::ZERO, self.noise.floor / f64::from(self.age));
+        let process_noise = (self.amplitude.power() + self.floor.0) * TUNING.creep_hz
+            + self.drift.expected.power() * TUNING.absorption_hz;
+        self.variance = self.variance * kept + process_noise * seconds;
+        let is_young = self.count.below(YOUNG_COUNT) * usable;
+        if is_young.any() {
+            self.variance = self.variance.max(self.floor.0 * OVERLAP * is_young / self.count.max(1.0));
         }
     }
 
-    /// Takes a new amplitude, and forgets the errors that the old one caused.
-    pub fn jump_to(&mut self, amplitude: Complex64, doubt: f64) {
-        (self.amplitude, self.doubt, self.error, self.precision) = (amplitude, doubt, Complex64::ZERO, 0.0);
-        self.noise = Noise::steady(self.noise.floor);
-        self.lean.straighten();
-        self.judge();
+    /// The mask of the lines whose innovation has stood still for so long that it must be a new amplitude.
+    #[inline(always)]
+    fn has_stepped(
+        &mut self,
+        [power, change]: [Lanes; 2],
+        measured: Phasors,
+        usable: Lanes,
+        context: &Context,
+    ) -> Lanes {
+        let is_misfit = usable * power.above((change + self.floor.0) * TUNING.misfit_ratio);
+        // A note may do the same, but it would not keep a plain line out of the input.
+        let own_power = self.expected().power().max(self.amplitude.power());
+        let share =
+            usable * measured.power().below(own_power * 9.0) * (context.seconds / TUNING.restart_seconds);
+        self.latest = self.latest + (measured - self.latest).scale(share);
+        let is_harmful =
+            share.above(0.0) * own_power.above((self.latest.power() + self.floor.0) * TUNING.misfit_ratio);
+        for (seconds, mask) in self.misfit_seconds.iter_mut().zip([is_misfit, is_harmful]) {
+            *seconds = (*seconds + mask.select(1.0, -2.0) * context.seconds).max(0.0);
+        }
+        let patience = self.shrinkage.select(TUNING.restart_seconds, TUNING.appear_seconds);
+        let is_lasting =
+            self.misfit_seconds[0].above(patience + context.tonality * TUNING.longest_note_seconds);
+        is_lasting.max(self.misfit_seconds[1].above(2.0 * TUNING.restart_seconds))
     }
 
-    #[inline]
-    fn judge(&mut self) {
-        let age = f64::from(self.age);
-        let doubt = self.doubt * self.lean.colour() * (age + HALF_EVIDENCE_AGE);
+    #[inline(always)]
+    fn judge(&mut self, harmonics: &Harmonics, context: &Context) {
+        // Correlated noise averages out more slowly. In a line that has lasted, the correlation is its own drift.
+        let slow = self.correlation.max(0.0).squared();
+        let inflation = (slow * (Lanes::ONE - self.proven).squared() * harmonics.colour - slow + 1.3)
+            / (Lanes::from(1.3) - slow);
+        // A young estimate of the noise may well be too low.
+        let young = (self.count - 3.0).max(0.0) * harmonics.prior;
         self.evidence =
-            if self.age >= JUDGED_AGE && doubt > 0.0 { self.amplitude.norm_sqr() * age / doubt } else { 0.0 };
-        self.trust =
-            if self.evidence > LEAST_EVIDENCE { 1.0 - (LEAST_EVIDENCE / self.evidence).powi(2) } else { 0.0 };
+            self.amplitude.power() * young / (self.variance * inflation * (self.count + 5.0) + TINY);
+        let doubt = (harmonics.needed_evidence / (self.evidence + TINY)).min(1.0);
+        self.shrinkage = (Lanes::ONE - doubt.squared()) * context.humming;
+        self.proven.approach(self.shrinkage, context.seconds / TUNING.noise_seconds);
+    }
+
+    /// What to subtract two blocks after the last measurement.
+    #[inline(always)]
+    pub fn prediction(&self) -> Phasors {
+        (self.amplitude + self.drift.forecast).scale(self.shrinkage)
+    }
+
+    /// What the last measurement was expected to be.
+    #[inline(always)]
+    pub fn expected(&self) -> Phasors {
+        self.amplitude + self.drift.expected
+    }
+
+    /// On average, the power of the hum that the prediction leaves. Noise averages out of it.
+    #[inline(always)]
+    pub fn missed_power(&self) -> Lanes {
+        let unsubtracted = self.amplitude.power() * (Lanes::ONE - self.shrinkage).squared();
+        self.missed_power + self.shrinkage.select(unsubtracted + self.variance, 0.0)
     }
 }

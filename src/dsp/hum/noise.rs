@@ -1,45 +1,69 @@
-//! The noise in the measurements of one line: a floor, and the bursts above it.
+//! The noise in the measurements of a line: a floor, and the bursts above it.
 
-/// Successive measurements share a block, so it takes this many to be worth one that stands alone.
-pub const OVERLAP: f64 = 1.5;
-/// Keeps a power from being 0, with room to divide by it.
-pub const TINY_POWER: f64 = 1e-290;
-/// The shares of the last few errors in the recent noise, newest first. A burst shows in its first block.
-const RECENT_SHARES: [f64; 4] = [0.4, 0.3, 0.2, 0.1];
-/// The floor is a mean over this many blocks: longer than a heartbeat or a syllable.
-const FLOOR_BLOCKS: u32 = 100;
-/// A block counts for at most this many times the floor, so that a burst hardly lifts it.
-const REACH: f64 = 4.0;
-/// The same for a floor that rests on fewer than `ROUGH_BLOCKS`, and may be far too low.
-const ROUGH_REACH: f64 = 50.0;
-const ROUGH_BLOCKS: u32 = 12;
-/// The floor never stays more than this many times above the recent noise, so it falls at once after a burst.
-const FLOOR_EXCESS: f64 = 9.0;
-/// Recent noise counts as a burst once it is above the floor by this share. Less is chance.
-const BURST_MARGIN: f64 = 0.5;
+use super::lanes::{Lanes, TINY};
+use super::tuning::TUNING;
 
+/// Successive windows overlap, so it takes this many measurements to be worth one that stands alone.
+pub const OVERLAP: f64 = 4.0 / 3.0;
+
+/// The mean of the last four powers, the newest counting most. Unlike a running mean, it forgets a spike whole.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Noise {
-    /// The usual variance of a measurement, bursts aside.
-    pub floor: f64,
-    /// The powers of the last errors, newest first.
-    powers: [f64; RECENT_SHARES.len()],
-}
+pub struct RecentPower([Lanes; 3]);
 
-impl Noise {
-    pub fn steady(floor: f64) -> Self {
-        Self { floor, powers: [floor; _] }
+impl RecentPower {
+    #[inline(always)]
+    pub fn update(&mut self, power: Lanes) -> Lanes {
+        let [last, second, third] = self.0;
+        self.0 = [power, last, second];
+        power * 0.4 + last * 0.3 + second * 0.2 + third * 0.1 + TINY
     }
 
-    /// Notes the power of the error in measurement number `age`, and returns the variance to assume for it.
-    #[inline]
-    pub fn note(&mut self, power: f64, age: u32) -> f64 {
-        let [last, second, third, _] = self.powers;
-        self.powers = [power, last, second, third];
-        let recent: f64 = self.powers.iter().zip(RECENT_SHARES).map(|(power, share)| power * share).sum();
-        let reach = if age < ROUGH_BLOCKS { ROUGH_REACH } else { REACH };
-        self.floor += (power.min(reach * self.floor) - self.floor) / f64::from(age.min(FLOOR_BLOCKS));
-        self.floor = self.floor.min(FLOOR_EXCESS * recent);
-        self.floor.max(recent - BURST_MARGIN * self.floor)
+    /// Makes `power` all that the lanes of `mask` remember.
+    #[inline(always)]
+    pub fn restart(&mut self, mask: Lanes, power: Lanes) {
+        for old in &mut self.0 {
+            *old = mask.select(power, *old);
+        }
+    }
+}
+
+/// The usual variance of a measurement, bursts aside.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct NoiseFloor(pub Lanes);
+
+impl NoiseFloor {
+    /// Takes a `share` of a new `power` in. A burst hardly lifts the floor, and it falls at once after one.
+    #[inline(always)]
+    pub fn update(&mut self, power: Lanes, recent: Lanes, share: Lanes) {
+        // The larger the share, the fewer measurements the floor rests on, and the further off it may be.
+        let reach = share.squared() * 500.0 + TUNING.burst_ratio;
+        self.0.approach(power.min(self.0 * reach), share);
+        self.0 = share.above(0.0).select(self.0.clamp(TINY, recent * (2.0 * TUNING.burst_ratio)), self.0);
+    }
+
+    /// The variance to assume for a measurement, where `recent` is the power of the last few innovations.
+    /// A little more than the floor is chance.
+    #[inline(always)]
+    pub fn or_burst(self, recent: Lanes) -> Lanes {
+        (recent - self.0 * 0.5).max(self.0) + TINY
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_floor_is_the_mean_between_bursts_and_a_burst_shows_at_once() {
+        let (mut floor, mut powers) = (NoiseFloor(Lanes::ONE), RecentPower::default());
+        let mut rng = fastrand::Rng::with_seed(1);
+        for block in 0..2000 {
+            let is_burst = block % 50 > 46;
+            let power = Lanes::from(if is_burst { 1e6 } else { -3.0 * (1.0 - rng.f64()).ln() });
+            let recent = powers.update(power);
+            floor.update(power, recent, 0.01.into());
+            assert!(!is_burst || floor.or_burst(recent).0[0] > 3e5);
+        }
+        assert!((2.0..5.0).contains(&floor.0.0[0]), "{floor:?}");
     }
 }

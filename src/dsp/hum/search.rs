@@ -1,271 +1,234 @@
-//! Finds the mains: listens at the anchors of each nominal frequency for a tone that holds steady.
-//!
-//! It hears the output, so once the hum is gone it finds nothing, unless other hum appears.
+//! Listens at the lowest harmonics of each nominal frequency, and has the `comb` test the last few seconds.
 
+use std::array::from_fn;
 use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
-use super::layout::{Layout, MAX_ANCHORS};
-use super::line::Line;
-use super::mixer::Mixer;
-use super::noise::TINY_POWER;
-use super::scan::{self, LONGEST, Reading, Tone};
+use super::comb::{Comb, Find, LONGEST_RUN, MOST_HARMONICS, RUNS, Run};
+use super::intake::Intake;
+use super::lanes::{LANES, Lanes, Phasors, TINY};
+use super::layout::Layout;
+use super::noise::{NoiseFloor, RecentPower};
+use super::oscillators::{Oscillators, Taper};
+use super::tuning::TUNING;
+use super::whitener::Whitener;
+use crate::dsp::simd::vectorized;
 
-/// The runs that are scanned, in blocks. Strong hum shows in the shortest, and faint hum in the longest.
-const RUNS: [usize; 6] = [8, 16, 32, 64, 128, LONGEST];
-/// The run that it takes to believe a harmonic without its fundamental, or to give up a live lock. No voice
-/// holds its pitch so long.
-const PATIENT_RUN: usize = 64;
-/// A run is scanned this many times in its length; while there is a lock, which costs time itself, half as often.
-const SCANS_A_RUN: usize = 8;
-/// A run is scanned once it is half full, but never with fewer blocks than this.
-const SHORTEST_SCAN: usize = 6;
-/// How far the mains may be from nominal, as a share of it. The nearest musical note is 2 % off.
-const WIDEST_OFFSET: f64 = 0.0175;
-/// The spread of an ordinary grid and clock, likewise.
-const USUAL_OFFSET: f64 = 4e-4;
-/// The odds that the mains is so ordinary.
-const USUAL_ODDS: f64 = 3.0;
-/// A lone overtone is more easily a note, so it must be this near to nominal unless it lasts the longest run.
-const WIDEST_LONE_OFFSET: f64 = WIDEST_OFFSET / 3.0;
-/// A screen compares readings this many blocks apart, which share no samples.
-const SCREEN_LAG: usize = 3;
-/// The share of each block in a screen's steadiness.
-const SCREEN_RATE: f64 = 0.02;
-/// The evidence that it takes to lock, with one channel. Noise gives as much in one trial out of 10^8.
-const NEEDED_EVIDENCE: f64 = 19.0;
-/// The share of that with which one anchor may add to another.
-const SUPPORTING_SHARE: f64 = 0.3;
-/// Noise would show this much evidence somewhere near a given frequency, so a second anchor adds that much less.
-const CHANCE_EVIDENCE: f64 = 4.0;
-/// Two anchors agree on the frequency within this many standard deviations.
-const AGREEMENT: f64 = 3.0;
-/// A find must have this many times the power that is being removed, or it may be only what that leaves.
-const RIVAL_POWER: f64 = 2.0;
-/// An output with this many times the input's energy holds the stage's own hum, which must not be found.
-const OWN_HUM_GAIN: f64 = 2.0;
-/// A tone far from a probe leaks into it by up to this share of its swing, and may then seem steady.
-const LEAKAGE: f64 = 5e-4;
-
-/// Mains that has been found.
-#[derive(Clone, Copy, Debug)]
-pub struct Find {
-    /// An index into the nominal frequencies.
-    pub nominal: usize,
-    pub hz: f64,
-    pub hz_variance: f64,
-    pub phase_variance: f64,
-    /// The length of the run in which it was found.
-    pub seconds: f64,
-    blocks: usize,
-    power: f64,
-    evidence: f64,
-}
+/// A tone leaks into a distant probe by about this share of its swing, and into the next by this share of its power.
+const DISTANT_LEAKAGE: f64 = 3e-4;
+const NEAR_LEAKAGE: f64 = 1e-3;
 
 #[derive(Clone, Debug)]
 pub struct Search {
-    /// A ring of the latest blocks, each with a reading for every channel and probe.
-    readings: Vec<Reading>,
-    screens: Vec<Screen>,
+    /// The vectors of harmonics that are listened at, for each nominal frequency.
+    vectors: usize,
+    oscillators: Vec<Oscillators>,
+    intakes: Vec<Intake>,
+    /// For each group, the first differences of the last block and of this one.
+    differences: Vec<Lanes>,
+    /// For the fundamental of each group and nominal frequency, beside which a bass note is common.
+    whiteners: Vec<Whitener>,
+    /// For each group, nominal frequency and vector.
+    probes: Vec<Probe>,
+    /// A ring of blocks, each with a measurement from every probe. These are scaled to about unit power, so that a
+    /// heartbeat or a syllable counts for no more than the pause after it.
+    readings: Vec<Phasors>,
+    comb: Comb,
+    /// Within the block.
+    frame: usize,
     blocks: usize,
 }
 
-/// A cheap running sign of a steady tone at one probe, by which the channel to scan is chosen.
 #[derive(Clone, Copy, Debug, Default)]
-struct Screen {
-    powers: [f64; 3],
-    /// The running correlation of each reading with an earlier one.
-    steadiness: Complex64,
+struct Probe {
+    powers: RecentPower,
+    floor: NoiseFloor,
+    count: Lanes,
+    /// The last three readings, and the running correlation of each with the third before it, which picks the
+    /// channel to test.
+    last: [Phasors; 3],
+    correlation: Phasors,
 }
 
 impl Search {
     pub fn new(layout: &Layout) -> Self {
-        let count = layout.channels * layout.probes();
+        // Buzz is a matter of audio, and many channels leave little time for each.
+        let affordable = match layout.channels {
+            ..=2 => MOST_HARMONICS,
+            3..=64 => 8,
+            _ => 5,
+        };
+        let lowest_hz = layout.nominals_hz.first().unwrap_or(&f64::MAX);
+        let harmonics = ((layout.rate_hz / 2.0 / lowest_hz) as usize).clamp(1, affordable);
+        let vectors = layout.vectors(harmonics);
+        let tuned = |&hz: &f64| {
+            let mut oscillators = Oscillators::new(layout, vectors, Taper::Triangle);
+            oscillators.tune(layout, hz, vectors);
+            oscillators
+        };
+        let probes = layout.groups() * layout.nominals_hz.len() * vectors;
         Self {
-            readings: vec![Reading::default(); LONGEST * count],
-            screens: vec![Screen::default(); count],
+            vectors,
+            oscillators: layout.nominals_hz.iter().map(tuned).collect(),
+            intakes: vec![Intake::START; layout.groups()],
+            differences: vec![Lanes::ZERO; layout.groups() * 2 * layout.block_frames],
+            whiteners: vec![Whitener::default(); probes / vectors],
+            probes: vec![Probe::default(); probes],
+            readings: vec![Phasors::ZERO; LONGEST_RUN * probes],
+            comb: Comb::new(harmonics),
+            frame: 0,
             blocks: 0,
         }
     }
 
-    pub fn reset(&mut self) {
-        self.screens.fill(Screen::default());
-        self.blocks = 0;
+    /// Starts afresh at the beginning of a block.
+    pub fn restart(&mut self) {
+        self.intakes.fill(Intake::START);
+        self.differences.fill(Lanes::ZERO);
+        self.whiteners.fill(Whitener::default());
+        self.probes.fill(Probe::default());
+        (self.frame, self.blocks) = (0, 0);
     }
 
     pub fn copy_from(&mut self, other: &Self) {
+        self.intakes.copy_from_slice(&other.intakes);
+        self.differences.copy_from_slice(&other.differences);
+        self.whiteners.copy_from_slice(&other.whiteners);
+        self.probes.copy_from_slice(&other.probes);
         self.readings.copy_from_slice(&other.readings);
-        self.screens.copy_from_slice(&other.screens);
-        self.blocks = other.blocks;
+        (self.frame, self.blocks) = (other.frame, other.blocks);
     }
 
-    /// Notes the block that the mixer has closed.
-    pub fn listen(&mut self, layout: &Layout, mixer: &Mixer) {
-        if self.blocks == 0 && (0..layout.channels).all(|channel| mixer.heard(channel).is_none()) {
-            return;
-        }
-        let earlier_block = self.blocks.checked_sub(SCREEN_LAG);
-        for channel in 0..layout.channels {
-            for (probe, tap) in (channel * layout.probes()..).zip(&mixer.taps(channel)[..layout.probes()]) {
-                let earlier =
-                    earlier_block.map(|block| self.readings[self.slot(block, probe)]).unwrap_or_default();
-                let (slot, screen) = (self.slot(self.blocks, probe), &mut self.screens[probe]);
-                let reading = mixer
-                    .heard(channel)
-                    .filter(|heard| heard.gain < OWN_HUM_GAIN)
-                    .map(|heard| screen.level(tap.measured, heard.swing))
-                    .unwrap_or_default();
-                screen.steadiness +=
-                    SCREEN_RATE * (reading.levelled() * earlier.levelled().conj() - screen.steadiness);
-                self.readings[slot] = reading;
+    /// Takes frames up to the end of the block at most.
+    pub fn take(&mut self, layout: &Layout, frames: &[f64]) {
+        let (count, length) = (frames.len() / layout.channels, layout.block_frames);
+        let groups = self.intakes.iter_mut().zip(self.differences.chunks_exact_mut(2 * length));
+        vectorized(
+            #[inline(always)]
+            || {
+                for (group, (stored, rows)) in groups.enumerate() {
+                    let (mut intake, rows) = (*stored, &mut rows[length + self.frame..][..count]);
+                    layout.gather(frames, group, rows);
+                    for row in rows {
+                        *row = intake.take(*row, Lanes::ZERO, length as f64).1;
+                    }
+                    *stored = intake;
+                }
+            },
+        );
+        self.frame += count;
+    }
+
+    /// Measures the block that has ended, and returns the best find among the runs that are due.
+    pub fn close_block(&mut self, layout: &Layout) -> Option<Find> {
+        vectorized(
+            #[inline(always)]
+            || self.measure(layout),
+        );
+        (self.frame, self.blocks) = (0, self.blocks + 1);
+        let mut best: Option<Find> = None;
+        for (size, length) in RUNS.into_iter().enumerate() {
+            for nominal in 0..layout.nominals_hz.len() {
+                // The tests are staggered, which spreads the work over blocks.
+                let is_due = (self.blocks + size + 2 * nominal).is_multiple_of((length / 6).max(4));
+                if is_due && self.blocks > length / 2 {
+                    let run = Run { size, blocks: self.blocks.saturating_sub(length).max(1)..self.blocks };
+                    let finds = best.into_iter().chain(self.test(layout, nominal, &run));
+                    best = finds.max_by(|a, b| a.log_odds.total_cmp(&b.log_odds));
+                }
             }
         }
-        self.blocks += 1;
+        best
     }
 
-    /// Where a reading is kept. Probes are counted through all channels.
-    fn slot(&self, block: usize, probe: usize) -> usize {
-        block % LONGEST * self.screens.len() + probe
-    }
-
-    /// Scans the runs that are due. Against an `established` lock only a patient run counts.
-    pub fn find(&self, layout: &Layout, mixer: &Mixer, established: bool) -> Option<Find> {
-        let due = |&(index, run): &(usize, usize)| {
-            let interval = run / SCANS_A_RUN;
-            if established {
-                run == PATIENT_RUN && self.blocks >= run && self.blocks.is_multiple_of(2 * interval)
-            } else {
-                // The index staggers the runs, which spreads the work over blocks.
-                self.blocks > run / 2
-                    && self.blocks >= SHORTEST_SCAN
-                    && (self.blocks + index).is_multiple_of(interval)
+    #[inline(always)]
+    fn measure(&mut self, layout: &Layout) {
+        let (length, count) = (layout.block_frames, self.probes.len());
+        let readings = &mut self.readings[self.blocks % LONGEST_RUN * count..][..count];
+        let mut sets = self
+            .probes
+            .chunks_exact_mut(self.vectors)
+            .zip(readings.chunks_exact_mut(self.vectors))
+            .zip(&mut self.whiteners);
+        for (intake, rows) in self.intakes.iter_mut().zip(self.differences.chunks_exact_mut(2 * length)) {
+            let window = intake.close_block(length as f64);
+            for ((oscillators, &hz), ((probes, readings), whitener)) in
+                self.oscillators.iter_mut().zip(&layout.nominals_hz).zip(&mut sets)
+            {
+                oscillators.analyse([&rows[..length], &rows[length..]], readings);
+                // A tone close by may be the mains, so it counts as no louder than the hum.
+                let turn = Complex64::cis(layout.radians_a_block(hz));
+                let (turn, share) = (Phasors::from_fn(|_| turn), layout.share(TUNING.whitener_seconds));
+                let whitened = whitener.filter(
+                    readings[0].scale(window.usable),
+                    Phasors::ZERO,
+                    f64::MAX.into(),
+                    turn,
+                    share,
+                );
+                readings[0] =
+                    readings[0].replaced(Lanes([0.0, 1.0, 2.0, 3.0]).below(layout.span as f64), whitened);
+                // With a vector of zeros at each end.
+                let mut powers = [0.0; 2 * MOST_HARMONICS + 2 * LANES];
+                for (lanes, reading) in powers[LANES..].as_chunks_mut().0.iter_mut().zip(&*readings) {
+                    *lanes = reading.power().0;
+                }
+                let turns = ((hz * layout.block_seconds()).fract() * self.blocks as f64).fract();
+                let rotations = Phasors::harmonics(-TAU * turns, layout.span);
+                for (vector, ((probe, reading), rotation)) in
+                    probes.iter_mut().zip(readings).zip(rotations).enumerate()
+                {
+                    let at = |start: usize| Lanes(from_fn(|lane| powers[vector * LANES + start + lane]));
+                    let neighbours = at(LANES - layout.span) + at(LANES + layout.span);
+                    let leakage = (window.swing * DISTANT_LEAKAGE).squared().max(neighbours * NEAR_LEAKAGE);
+                    *reading = probe.level((*reading * rotation).scale(window.usable), leakage, layout);
+                }
             }
+            rows.copy_within(length.., 0);
+        }
+    }
+
+    /// Tests a `run` of the channel whose probes at one nominal frequency are steadiest.
+    fn test(&mut self, layout: &Layout, nominal: usize, run: &Run) -> Option<Find> {
+        let first = |channel: usize| (channel / LANES * layout.nominals_hz.len() + nominal) * self.vectors;
+        let steadiness = |channel: usize| -> f64 {
+            let powers =
+                self.probes[first(channel)..][..self.vectors].iter().map(|probe| probe.correlation.power());
+            powers.fold(Lanes::ZERO, |sum, power| sum + power).fold(layout.span).0[channel % LANES]
         };
-        let mut runs = RUNS.into_iter().enumerate().filter(due).peekable();
-        runs.peek()?;
-        let channel = layout.reference.unwrap_or_else(|| self.steadiest_channel(layout));
-        let removed: f64 = mixer.taps(channel).iter().map(|tap| tap.wanted.norm_sqr()).sum();
-        runs.flat_map(|(_, run)| {
-            (0..layout.nominals_hz.len()).map(move |nominal| (run.min(self.blocks), nominal))
-        })
-        .filter_map(|(blocks, nominal)| self.scan(layout, channel, nominal, blocks))
-        .filter(|find| find.power > RIVAL_POWER * removed)
-        .max_by(|a, b| a.evidence.total_cmp(&b.evidence))
-    }
-
-    fn steadiest_channel(&self, layout: &Layout) -> usize {
-        let steadiness = self.screens.iter().map(|screen| screen.steadiness.norm_sqr()).enumerate();
-        steadiness.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(index, _)| index / layout.probes())
-    }
-
-    /// Copies the last `blocks` readings at a probe into `buffer`, oldest first.
-    fn run<'a>(&self, probe: usize, blocks: usize, buffer: &'a mut [Reading; LONGEST]) -> &'a [Reading] {
-        for (reading, block) in buffer.iter_mut().zip(self.blocks - blocks..self.blocks) {
-            *reading = self.readings[self.slot(block, probe)];
-        }
-        &buffer[..blocks]
-    }
-
-    /// Looks for mains near one nominal frequency in the last `blocks` of a channel.
-    fn scan(&self, layout: &Layout, channel: usize, nominal: usize, blocks: usize) -> Option<Find> {
-        let (nominal_hz, anchors) = (layout.nominals_hz[nominal], layout.anchors());
-        let tried_channels = if layout.reference.is_some() { 1 } else { layout.channels };
-        let needed = NEEDED_EVIDENCE + (tried_channels as f64).ln();
-        let patient = blocks >= PATIENT_RUN;
-        let mut buffer = [Reading::default(); LONGEST];
-        let mut finds = [None; MAX_ANCHORS];
-        for (anchor, &harmonic) in anchors.iter().enumerate() {
-            let (k, overtone) = (harmonic as f64, anchor > 0);
-            if overtone && (k * nominal_hz >= layout.rate_hz / 2.0 || (!patient && finds[0].is_none())) {
-                break;
-            }
-            let probe = channel * layout.probes() + nominal * anchors.len() + anchor;
-            let readings = self.run(probe, blocks, &mut buffer);
-            let least = if patient || overtone { SUPPORTING_SHARE * needed } else { needed };
-            finds[anchor] =
-                scan::best_tone(readings, k * WIDEST_OFFSET * nominal_hz * TAU * layout.block_seconds())
-                    .filter(|tone| tone.evidence > least)
-                    .filter(|tone| !(patient && overtone) || scan::holds_steady(readings, tone.radians))
-                    .map(|tone| Find::new(layout, nominal, k, readings, tone))
-                    .filter(|find| find.power > (k * k * LEAKAGE * quiet_swing(readings)).powi(2));
-        }
-        let best = finds.iter().flatten().enumerate().max_by(|a, b| a.1.evidence.total_cmp(&b.1.evidence))?;
-        let others = finds.iter().flatten().enumerate().filter(|(index, _)| *index != best.0);
-        let find = others.fold(*best.1, |find, (_, other)| find.joined(other));
-        let offset_hz = (find.hz - nominal_hz).abs() + find.hz_variance.sqrt();
-        let lone = finds[0].is_none() && finds.iter().flatten().count() == 1 && blocks < LONGEST;
-        let widest_hz = nominal_hz * if lone { WIDEST_LONE_OFFSET } else { WIDEST_OFFSET };
-        (find.evidence > needed && offset_hz < widest_hz).then(|| find.drawn_to(nominal_hz))
-    }
-
-    /// The line at one anchor of one channel, as `find` implies it.
-    pub fn line(&self, layout: &Layout, find: &Find, channel: usize, anchor: usize) -> Line {
-        let probe = channel * layout.probes() + find.nominal * layout.anchors().len() + anchor;
-        let offset_hz = layout.anchors()[anchor] as f64 * (find.hz - layout.nominals_hz[find.nominal]);
-        let (mut buffer, radians) = ([Reading::default(); LONGEST], TAU * offset_hz * layout.block_seconds());
-        scan::fit_present(self.run(probe, find.blocks, &mut buffer), radians)
+        let scored = (0..layout.channels).map(|channel| (channel, steadiness(channel)));
+        let channel = layout.reference.or(scored.max_by(|a, b| a.1.total_cmp(&b.1)).map(|best| best.0))?;
+        let (readings, count) = (&self.readings, self.probes.len());
+        let series = |harmonic: usize| {
+            let (vector, lane) = layout.place(harmonic);
+            let (probe, lane) = (first(channel) + vector, lane + channel % LANES);
+            run.blocks.clone().map(move |block| readings[block % LONGEST_RUN * count + probe].lane(lane))
+        };
+        self.comb.test(layout, layout.nominals_hz[nominal], run, series)
     }
 }
 
-/// The swing of the input in the readings that count most.
-fn quiet_swing(readings: &[Reading]) -> f64 {
-    let total: f64 = readings.iter().map(|reading| reading.weight).sum();
-    readings.iter().map(|reading| reading.swing * reading.weight).sum::<f64>() / total
-}
-
-impl Screen {
-    /// Weighs a measurement by the RMS of the last four.
-    fn level(&mut self, amplitude: Complex64, swing: f64) -> Reading {
-        let power = amplitude.norm_sqr().max(TINY_POWER);
-        let [last, second, third] = if self.powers[0] > 0.0 { self.powers } else { [power; 3] };
-        self.powers = [power, last, second];
-        Reading { amplitude, weight: (4.0 / (power + last + second + third)).sqrt(), swing }
-    }
-}
-
-impl Find {
-    /// The mains that a `tone` in the `readings` at harmonic `k` implies.
-    fn new(layout: &Layout, nominal: usize, k: f64, readings: &[Reading], tone: Tone) -> Self {
-        let seconds = readings.len() as f64 * layout.block_seconds();
-        let phase_variance = tone.phase_variance / (k * k);
-        Self {
-            nominal,
-            hz: layout.nominals_hz[nominal] + tone.radians / (k * TAU * layout.block_seconds()),
-            // That of the slope of a straight line through evenly spaced points.
-            hz_variance: 12.0 * phase_variance / (TAU * seconds).powi(2),
-            phase_variance,
-            seconds,
-            blocks: readings.len(),
-            power: scan::fit_present(readings, tone.radians).amplitude.norm_sqr(),
-            evidence: tone.evidence,
-        }
-    }
-
-    /// Allows for the fact that most grids and clocks keep far closer to nominal than the search assumes.
-    fn drawn_to(self, nominal_hz: f64) -> Self {
-        let (offset, usual) = (self.hz - nominal_hz, (USUAL_OFFSET * nominal_hz).powi(2));
-        let spread = usual + self.hz_variance;
-        let density = (-offset * offset / (2.0 * spread)).exp() / (TAU * spread).sqrt();
-        let odds = USUAL_ODDS * density * 2.0 * WIDEST_OFFSET * nominal_hz;
-        let pull = odds / (1.0 + odds) * self.hz_variance / spread;
-        Self { hz: self.hz - pull * offset, hz_variance: (1.0 - pull) * self.hz_variance, ..self }
-    }
-
-    /// Pools two anchors, if they agree on the frequency.
-    fn joined(self, other: &Self) -> Self {
-        let spread = self.hz_variance + other.hz_variance;
-        if (self.hz - other.hz).powi(2) > AGREEMENT.powi(2) * spread {
-            return self;
-        }
-        let share = self.hz_variance / spread;
-        Self {
-            hz: self.hz + share * (other.hz - self.hz),
-            hz_variance: (1.0 - share) * self.hz_variance,
-            phase_variance: (1.0 - share) * self.phase_variance,
-            power: self.power + other.power,
-            evidence: self.evidence + other.evidence - CHANCE_EVIDENCE,
-            ..self
-        }
+impl Probe {
+    /// Scales a measurement by the recent RMS. What is no louder than `leakage` could seem steady, and gives 0.
+    #[inline(always)]
+    fn level(&mut self, measured: Phasors, leakage: Lanes, layout: &Layout) -> Phasors {
+        let [last, second, third] = self.last;
+        let (power, is_first) = (measured.power(), last.power().below(TINY));
+        self.powers.restart(is_first, power);
+        let recent = self.powers.update(power);
+        (self.floor.0, self.count) =
+            (is_first.select(power, self.floor.0), is_first.select(1.0, self.count + 1.0));
+        self.floor.update(
+            power,
+            recent,
+            Lanes::ONE / self.count.min(TUNING.noise_seconds / layout.block_seconds()),
+        );
+        let recent = self.floor.or_burst(recent);
+        let reading = measured.scale(recent.above(leakage) / recent.sqrt());
+        let share = layout.share(TUNING.noise_seconds / 2.0);
+        self.correlation = self.correlation + (reading * third.conj() - self.correlation).scale(share);
+        self.last = [reading, last, second];
+        reading
     }
 }

@@ -69,3 +69,28 @@ fn a_key_out_of_range_is_refused_by_name() {
         scratch.run(&["filter", "-c", "spec.toml", "in.wav", "out.wav"]).exits(78, &[key]);
     }
 }
+
+#[test]
+fn the_log_says_what_was_found_and_removed() {
+    let scene = Scene::noise(1000.0, 10.0, 0.05, 4).with_hum(50.12, &[(1, 0.5)]);
+    let (ran, _) = filter("", 1000, 1, &scene.input());
+    // A sine of 0.5 has an RMS of 0.354.
+    ran.exits(0, &["mains at 50.12", "locked after 0.", "removed hum of 3.5", "e-1 RMS", "dB lower"]);
+}
+
+#[test]
+fn a_strong_line_that_stayed_is_named_with_the_setting_that_takes_it() {
+    let slow_clock = Scene::noise(250.0, 12.0, 0.05, 5).with_hum(51.5, &[(1, 1.0)]);
+    let (ran, _) = filter("", 250, 1, &slow_clock.input());
+    ran.exits(0, &["never locked", "`mains = 51.5`", "`rate = 242.7`"]);
+    let (ran, output) = filter("mains = 51.5", 250, 1, &slow_clock.input());
+    slow_clock.assert_error_below(-30.0, &output, 3.0..12.0, "");
+    assert!(!ran.stderr.contains("WARN"), "{}", ran.stderr);
+
+    let screen = Scene::noise(1000.0, 12.0, 0.05, 6).with_hum(50.0, BUZZ).with_hum(60.0, &[(1, 2.0)]);
+    filter("", 1000, 1, &screen.input())
+        .0
+        .exits(0, &["mains at 50.0", "second hum stage with `mains = 60.0`"]);
+    let railway = Scene::noise(500.0, 12.0, 0.05, 7).with_hum(16.7, &[(1, 1.0)]);
+    filter("", 500, 1, &railway.input()).0.exits(0, &["`mains = 16.7`"]);
+}

@@ -122,3 +122,42 @@ fn only_the_pinned_harmonics_are_removed() {
         }
     }
 }
+
+#[test]
+fn removes_a_dimmers_even_harmonics_over_the_whole_band() {
+    let harmonics: Vec<_> = (1..=125).map(|half| (2 * half, 1.0)).collect();
+    let scene = Scene::noise(32_000.0, 2.0, 0.2, 11).with_hum(60.01, &harmonics);
+    scene.assert_error_below(-30.0, &scene.cleaned(""), 1.0..2.0, "");
+}
+
+#[test]
+fn a_louder_line_on_the_other_grid_is_not_the_mains() {
+    for tones in [&[(180.0, 4.0), (360.0, 2.0)][..], &[(60.0, 3.0)]] {
+        let device = |t: f64| tones.iter().map(|(hz, level)| level * (TAU * hz * t).sin()).sum();
+        let scene = Scene::noise(1000.0, 10.0, 0.05, 12).with_hum(50.01, BUZZ).with_signal(device);
+        scene.assert_error_below(-25.0, &scene.cleaned(""), 4.0..10.0, tones);
+    }
+}
+
+#[test]
+fn a_device_whose_lines_lie_on_high_harmonics_is_left_alone() {
+    let device = |t: f64| (1..=4).map(|k| (TAU * 200.0 * f64::from(k) * t).sin()).sum();
+    let scene = Scene::noise(2000.0, 20.0, 0.05, 13).with_signal(device);
+    assert!(scene.cleaned("") == scene.clean);
+}
+
+#[test]
+fn a_late_lock_has_learned_from_what_went_before() {
+    // This hum takes seconds to find, and would take as long again to be measured.
+    let scene = Scene::noise(1000.0, 12.0, 1.0, 14).with_hum(50.0, &[(1, 0.25)]);
+    let output = scene.cleaned("");
+    let first = output.iter().zip(scene.input()).position(|(y, x)| *y != x).unwrap() as f64 / scene.rate;
+    scene.assert_error_below(-6.0, &output, first..first + 0.5, first);
+}
+
+#[test]
+fn a_railway_mends_a_jump_in_as_few_cycles() {
+    let mains = |t: f64| (16.7 * t + 0.3 * f64::from(t > 10.0), 1.0);
+    let scene = Scene::noise(500.0, 12.0, 0.05, 15).with_changing_hum(BUZZ, mains);
+    scene.assert_error_below(-25.0, &scene.cleaned("mains = 16.7"), 10.4..11.0, "");
+}

@@ -2,7 +2,9 @@
 
 mod bad_input;
 mod binary;
+mod bounds;
 mod channels;
+mod failing;
 mod finding;
 mod following;
 mod sparing;

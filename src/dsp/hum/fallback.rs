@@ -1,0 +1,155 @@
+//! Takes out what the prediction misses, with no delay: first in the few mixes of channels that hum, then in each
+//! channel by itself.
+
+use num_complex::Complex64;
+
+use super::lanes::{Lanes, Phasors};
+use super::layout::Layout;
+use super::notch::{Coefficients, Hindsight, Notch};
+use super::spatial::{MOST_GROUPS, SpatialFilter};
+use super::tracker::Tracker;
+use super::tuning::TUNING;
+
+/// Frames are taken this many at a time, so that all groups' rows stay in cache from pass to pass.
+pub const PIECE_FRAMES: usize = 32;
+pub type Piece = [Lanes; PIECE_FRAMES];
+
+#[derive(Clone, Debug)]
+pub struct Fallback {
+    /// For the mixes, where there is little signal to lose, and for the channels.
+    coefficients: [Coefficients; 2],
+    /// One for each run of groups; none for one or two channels.
+    arrays: Vec<SpatialFilter>,
+    /// For each group.
+    notches: Vec<Notch>,
+    fundamentals: Vec<Fundamental>,
+    /// The turn of the mains in a block.
+    turn: Phasors,
+    blocks: usize,
+}
+
+/// What is known of the fundamental in a group of channels.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Fundamental {
+    /// The last three measurements in the input and in the residual, newest first.
+    pub inputs: [Phasors; 3],
+    pub residuals: [Phasors; 3],
+    /// As in [`Hindsight`].
+    pub misses: [Phasors; 2],
+    pub stepped: Lanes,
+    pub jumped: bool,
+    /// A mask.
+    pub humming: Lanes,
+}
+
+impl Fallback {
+    pub fn new(layout: &Layout) -> Self {
+        // In audio the first note after a pause would open the gate, and a wide notch would be heard.
+        let groups = if layout.is_audio() { 0 } else { layout.groups() };
+        let arrays = if layout.channels > 2 { groups.div_ceil(MOST_GROUPS) } else { 0 };
+        Self {
+            coefficients: Default::default(),
+            arrays: vec![SpatialFilter::default(); arrays],
+            notches: vec![Notch::default(); groups],
+            fundamentals: vec![Fundamental::default(); groups],
+            turn: Phasors::ZERO,
+            blocks: 0,
+        }
+    }
+
+    pub fn start(&mut self, layout: &Layout, hz: f64) {
+        self.coefficients = [
+            Coefficients::new(layout, hz, TUNING.spatial_width, 0.0),
+            Coefficients::new(layout, hz, TUNING.notch_width, 1.0),
+        ];
+        self.arrays.fill(SpatialFilter::default());
+        self.notches.fill(Notch::default());
+        self.fundamentals.fill(Fundamental::default());
+        self.blocks = 0;
+    }
+
+    pub fn copy_from(&mut self, other: &Self) {
+        self.arrays.copy_from_slice(&other.arrays);
+        self.notches.copy_from_slice(&other.notches);
+        self.fundamentals.copy_from_slice(&other.fundamentals);
+        (self.coefficients, self.turn, self.blocks) = (other.coefficients, other.turn, other.blocks);
+    }
+
+    /// Corrects `count` frames of every group's `residuals`, and spoils their first `differences`.
+    #[inline(always)]
+    pub fn subtract(
+        &mut self,
+        layout: &Layout,
+        count: usize,
+        differences: &mut [Piece],
+        residuals: &mut [Piece],
+    ) {
+        let parts = differences.chunks_mut(MOST_GROUPS).zip(residuals.chunks_mut(MOST_GROUPS));
+        for (array, (differences, residuals)) in self.arrays.iter_mut().zip(parts) {
+            array.subtract(layout, &self.coefficients[0], count, differences, residuals);
+        }
+        for ((notch, differences), residuals) in self.notches.iter_mut().zip(differences).zip(residuals) {
+            let mut gate = notch.gate;
+            for (&difference, residual) in differences[..count].iter().zip(residuals) {
+                *residual -= gate.filter(&self.coefficients[1], difference);
+            }
+            notch.gate = gate;
+        }
+    }
+
+    /// Notes the amplitudes of a group's first vector of lines in the input and in the residual.
+    #[inline(always)]
+    pub fn observe(&mut self, layout: &Layout, group: usize, measured: [Phasors; 2], usable: Lanes) {
+        let Some(Fundamental { inputs, residuals, .. }) = self.fundamentals.get_mut(group) else { return };
+        for (history, values) in [inputs, residuals].into_iter().zip(measured) {
+            let [re, im] = [values.re, values.im].map(|part| layout.fundamental(part * usable));
+            *history = [Phasors { re, im }, history[0], history[1]];
+        }
+    }
+
+    #[inline(always)]
+    pub fn close_block(&mut self, layout: &Layout, tracker: &Tracker) {
+        let turn = Complex64::cis(layout.radians_a_block(tracker.mains_hz()));
+        (self.turn, self.blocks) = (Phasors::from_fn(|_| turn), self.blocks + 1);
+        let back = (self.turn * self.turn).conj();
+        for (index, group) in self.fundamentals.iter_mut().enumerate() {
+            let line = &tracker.lines(index)[0];
+            // A steady tone beside the line lasts two blocks too.
+            let is_alone = Lanes::ONE - layout.fundamental(line.whitener.engaged);
+            let later = group.inputs[0] * back - group.inputs[2] + group.residuals[2];
+            group.misses = [group.residuals[2], later.scale(is_alone)];
+            group.jumped = tracker.has_jumped();
+            group.stepped = tracker.group(index).stepped;
+            group.humming = line.shrinkage.above(0.0);
+        }
+        for (index, (array, groups)) in
+            self.arrays.iter_mut().zip(self.fundamentals.chunks(MOST_GROUPS)).enumerate()
+        {
+            array.close_block(layout, &self.coefficients[0], groups, self.turn, self.blocks + index);
+        }
+        for (index, (notch, group)) in self.notches.iter_mut().zip(&self.fundamentals).enumerate() {
+            let (line, array) = (&tracker.lines(index)[0], self.arrays.get(index / MOST_GROUPS));
+            let taken = array.map_or(Phasors::ZERO, |array| array.taken(index % MOST_GROUPS));
+            let hindsight = Hindsight {
+                hum_power: layout.fundamental(line.amplitude.power() * line.shrinkage),
+                total_power: tracker.group(index).powers[0] * 2.0,
+                misses: group.misses.map(|miss| miss - taken),
+                jumped: group.jumped,
+                stepped: group.stepped,
+            };
+            let gain = notch.close_block(layout, &self.coefficients[1], hindsight);
+            // A quick predictor lifts the noise beside the line, which this much of the notch takes back.
+            let least = layout.fundamental(line.drift.gain * line.shrinkage) * TUNING.drift_notch_gain - 0.02;
+            notch.gate.steady_gain = gain.max(least);
+        }
+    }
+
+    /// Fits the `predictions`, `stride` for each group, to what the spatial filters can correct.
+    #[inline(always)]
+    pub fn confine(&self, predictions: &mut [Phasors], stride: usize) {
+        let parts = self.fundamentals.chunks(MOST_GROUPS).zip(predictions.chunks_mut(MOST_GROUPS * stride));
+        for (array, (groups, predictions)) in self.arrays.iter().zip(parts) {
+            array.confine(groups, self.turn, predictions, stride);
+        }
+    }
+}
