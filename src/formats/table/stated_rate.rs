@@ -192,7 +192,7 @@ mod tests {
 
     #[test]
     fn an_interval_gives_the_rate() {
-        let headers = "Interval=\t0.002 s|2 msec/sample|SectionSample Interval,2e-3,|# dt (ms): 2|Delta_X\t0.002000|\
+        let headers = "Interval=\t0.002 s|2 msec/sample|Sample Interval,2e-3,|# dt (ms): 2|Delta_X\t0.002000|\
                        Sampling period: 2000 µs|Interval=\t0,002 s";
         for header in headers.split('|') {
             assert_eq!(interval_rates_hz(header, b'.'), [500.0], "{header}");
@@ -203,7 +203,7 @@ mod tests {
     #[test]
     fn other_figures_are_not_rates() {
         let headers = "Heart rate: 70|offs = 12|time,fs1,fs2|sample rate,ch1|fs: 0|time,FS_1,B|# fs/2 lowpass|\
-                       Subject FS-01 / FS 12|# SectionSample rate: 4 ms";
+                       Subject FS-01 / FS 12|# Sample rate: 4 ms";
         for header in headers.split('|') {
             assert_eq!(stated_rates_hz(header, b'.'), [0.0; 0], "{header}");
         }
