@@ -72,6 +72,11 @@ impl OutputReport {
         result
     }
 
+    /// How long the write that is under way has lasted.
+    pub fn busy_for(&self) -> Duration {
+        lock(&self.writing_since).map_or(Duration::ZERO, |since| since.elapsed())
+    }
+
     /// Notes why the output is out of use, or that it is back, and logs each change.
     pub fn set_trouble(&self, trouble: Option<&Failure>) {
         let earlier = std::mem::replace(&mut *lock(&self.trouble), trouble.cloned());
@@ -89,7 +94,7 @@ impl OutputReport {
 
     pub fn status(&self) -> OutputStatus {
         let trouble = lock(&self.trouble).clone();
-        let is_blocked = lock(&self.writing_since).is_some_and(|since| since.elapsed() > BLOCKED_AFTER);
+        let is_blocked = self.busy_for() > BLOCKED_AFTER;
         let state = match &trouble {
             Some(failure) if is_temporary(failure) => OutputState::Waiting,
             Some(_) => OutputState::Failed,

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use super::create::{self, Feed, is_named_pipe};
-use super::queue::{self, Backpressure, Message, Queue};
+use super::queue::{self, Backpressure, Message, PIPE_CLOSE_LIMIT, Queue};
 use super::recording::Recordings;
 use crate::failure::{Failure, Result};
 use crate::live::input::Pace;
@@ -16,8 +16,6 @@ use crate::spec::OutputSpec;
 use crate::stream::{Block, Source};
 use crate::track::Track;
 
-/// How long the last bytes may wait for the reader of a pipe.
-const PIPE_CLOSE_LIMIT: Duration = Duration::from_secs(1);
 const READER_RETRY_PAUSE: Duration = Duration::from_millis(200);
 /// A queue holds this long, within [`MAX_QUEUED_SAMPLES`] (32 MiB). A device's is short, since it would be heard.
 const QUEUE_SECONDS: f64 = 30.0;

@@ -14,7 +14,10 @@ use crate::stream::Block;
 use crate::track::Track;
 
 /// An output that takes nothing for this long is not waited for.
-const PROGRESS_LIMIT: Duration = Duration::from_secs(1);
+const PROGRESS_LIMIT: Duration = Duration::from_secs(5);
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
+/// How long the last bytes may wait for the reader of a pipe.
+pub const PIPE_CLOSE_LIMIT: Duration = Duration::from_secs(1);
 
 /// Whether the input waits for room in a full queue. If it does not, this output loses frames.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -100,7 +103,7 @@ impl Queue {
             Backpressure::WhileItProgresses if self.overflow > 0 => Backpressure::Never,
             other => other,
         };
-        if !self.level.await_at_most(limit, backpressure) {
+        if !self.level.await_at_most(limit, backpressure, &self.report) {
             self.overflow += frames;
             self.report.dropped_frames.fetch_add(frames, Relaxed);
             if !std::mem::replace(&mut self.has_warned, true) {
@@ -124,9 +127,9 @@ impl Queue {
     pub fn finish(self, may_be_unread: bool) -> Result<()> {
         drop(self.messages);
         let backpressure = if may_be_unread { Backpressure::WhileItProgresses } else { Backpressure::Always };
-        let outcome = match (self.level.await_at_most(0, backpressure), may_be_unread) {
+        let outcome = match (self.level.await_at_most(0, backpressure, &self.report), may_be_unread) {
             (false, _) => None,
-            (true, true) => self.outcome.recv_timeout(PROGRESS_LIMIT).ok(),
+            (true, true) => self.outcome.recv_timeout(PIPE_CLOSE_LIMIT).ok(),
             (true, false) => Some(self.outcome.recv().unwrap_or_else(|_| {
                 Err(Failure::new(
                     Cause::Io,
@@ -152,17 +155,19 @@ impl Level {
     }
 
     /// Returns false if more than `limit` samples are still queued.
-    fn await_at_most(&self, limit: usize, backpressure: Backpressure) -> bool {
+    fn await_at_most(&self, limit: usize, backpressure: Backpressure, report: &OutputReport) -> bool {
         let mut samples = lock(&self.samples);
-        while let Some(before) = samples.filter(|&samples| samples > limit) {
-            if backpressure == Backpressure::Never {
-                return false;
-            }
-            let waited = self.fallen.wait_timeout_while(samples, PROGRESS_LIMIT, |now| *now == Some(before));
-            let timeout;
-            (samples, timeout) = waited.unwrap_or_else(PoisonError::into_inner);
-            if timeout.timed_out() && backpressure == Backpressure::WhileItProgresses {
-                return false;
+        while samples.is_some_and(|samples| samples > limit) {
+            match backpressure {
+                Backpressure::Never => return false,
+                Backpressure::WhileItProgresses if report.busy_for() > PROGRESS_LIMIT => return false,
+                _ => {
+                    samples = self
+                        .fallen
+                        .wait_timeout(samples, POLL_INTERVAL)
+                        .unwrap_or_else(PoisonError::into_inner)
+                        .0
+                }
             }
         }
         true
