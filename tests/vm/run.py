@@ -122,10 +122,14 @@ def a_usb_card_of_another_rate_is_found_by_a_part_of_its_name_whenever_it_is_plu
     feed(machine, "-f S16_LE -r 44100 -c 2")
     use(machine, device("input", "plughw:CARD=In,DEV=1") + device("output", "USB"))
     for _ in range(2):
-        await_status(machine, "the wait", lambda status: status["state"] == "waiting")
+        # The other cards' usbstream devices are among those present, and must not be taken.
+        await_status(
+            machine,
+            "the wait",
+            lambda status: "usbstream:" in (status["waiting_for"] or ""),
+        )
         machine.command("device_add usb-audio,audiodev=a,id=card")
         await_flow(machine, 44_100, 2)
-        assert "usbstream:" in machine.run("latticed devices")
         machine.command("device_del card")
 
 
