@@ -44,6 +44,7 @@ lint: packages-lint $(VENV)/ready
 bench: packages-test $(VENV)/ready
 	cargo bench --locked --bench '*'
 	benches/derivative.py
+	benches/offline_hum.py
 	benches/lsl_delay.py
 
 deb: build plugin

@@ -102,8 +102,12 @@ impl Layout {
         self.channels.div_ceil(LANES)
     }
 
+    pub fn last_harmonic(&self) -> usize {
+        self.harmonics[self.harmonics.len() - 1]
+    }
+
     pub fn most_vectors(&self) -> usize {
-        self.vectors(self.harmonics[self.harmonics.len() - 1])
+        self.vectors(self.last_harmonic())
     }
 
     /// The vectors that a group needs for the harmonics up to `harmonic`.

@@ -195,7 +195,7 @@ impl OfflineStage {
         let per_sample = match self.processor {
             OfflineProcessor::Gain(_) => 3.0,
             OfflineProcessor::ZeroPhase(_) => 15.0,
-            OfflineProcessor::Hum(_) => 50.0,
+            OfflineProcessor::Hum(_) => 300.0,
             OfflineProcessor::Derivative(_) => 1000.0,
         };
         per_sample * self.reads.len() as f64

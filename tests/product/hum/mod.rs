@@ -7,6 +7,7 @@ mod channels;
 mod failing;
 mod finding;
 mod following;
+mod offline;
 mod sparing;
 
 use std::f64::consts::TAU;

@@ -1,0 +1,179 @@
+//! The stage on a whole recording.
+
+use super::*;
+use crate::support::{Scratch, amplitude, channel, interleave, process_offline};
+
+impl Scene {
+    fn cleaned_offline(&self, keys: &str) -> Vec<f64> {
+        process_offline(&format!("{AUTO}{keys}"), self.rate, 1, &self.input())
+    }
+
+    /// The error in every tenth of a second, the first and the last too, must be under the limit.
+    #[track_caller]
+    fn assert_clean_throughout(&self, output: &[f64], limit_db: f64) {
+        for tenth in 0..(10.0 * self.clean.len() as f64 / self.rate) as u32 {
+            let start = f64::from(tenth) / 10.0;
+            let error_db = self.error_db(output, start..f64::from(tenth + 1) / 10.0);
+            assert!(error_db < limit_db, "{error_db:.1} dB at {start} s");
+        }
+    }
+}
+
+fn together(scenes: &[Scene], keys: &str) -> Vec<Vec<f64>> {
+    let input = interleave(&scenes.iter().map(Scene::input).collect::<Vec<_>>());
+    let output = process_offline(&format!("{AUTO}{keys}"), scenes[0].rate, scenes.len(), &input);
+    (0..scenes.len()).map(|index| channel(&output, index, scenes.len())).collect()
+}
+
+#[test]
+fn a_short_clip_is_clean_from_its_first_sample_to_its_last() {
+    for (rate, hz) in [(250.0, 59.93), (1000.0, 50.04), (8000.0, 60.02)] {
+        let scene = Scene::noise(rate, 2.0, 0.05, 1).with_hum(hz, BUZZ).with_signal(|t| 100.0 + t);
+        scene.assert_clean_throughout(&scene.cleaned_offline(""), -33.0);
+    }
+}
+
+#[test]
+fn mains_close_to_half_the_rate_is_told_from_its_mirror_image() {
+    for rate in [100.0, 125.0, 128.0] {
+        let scene = Scene::noise(rate, 10.0, 0.05, 12).with_hum(60.02, &[(1, 1.0)]);
+        scene.assert_clean_throughout(&scene.cleaned_offline(""), -33.0);
+    }
+}
+
+#[test]
+fn a_recording_without_hum_comes_back_bit_for_bit() {
+    let drone = |t: f64| (1..6).map(|k| (TAU * 49.0 * f64::from(k) * t).sin() / f64::from(k)).sum();
+    let stimulator = |t: f64| (TAU * 180.0 * t).sin() + (TAU * 360.0 * t).sin();
+    let noise = |rate: f64, seconds: f64| Scene::noise(rate, seconds, 0.05, 2);
+    let scenes = [
+        noise(250.0, 200.0),
+        noise(8000.0, 12.0).with_signal(drone),
+        noise(1000.0, 20.0).with_signal(stimulator),
+    ];
+    for scene in scenes.into_iter().chain([0.001, 0.05, 0.2].map(|seconds| noise(1000.0, seconds))) {
+        assert!(
+            scene.cleaned_offline("") == scene.clean,
+            "{} frames at {} Hz",
+            scene.clean.len(),
+            scene.rate
+        );
+    }
+}
+
+#[test]
+fn lost_samples_leave_no_burst() {
+    let lost = |t: f64| {
+        [(1.501, 1.0), (4.003, 3.0), (4.033, 2.0), (7.777, 5.0)]
+            .iter()
+            .filter(|loss| t > loss.0)
+            .map(|loss| loss.1)
+            .sum::<f64>()
+    };
+    let scene =
+        Scene::noise(500.0, 10.0, 0.02, 3).with_changing_hum(BUZZ, |t| (60.01 * (t + lost(t) / 500.0), 1.0));
+    scene.assert_clean_throughout(&scene.cleaned_offline(""), -26.0);
+}
+
+#[test]
+fn a_tape_that_runs_fast_with_wow_is_followed() {
+    let turns = |t: f64| 51.3 * t + 0.15 / TAU / 0.8 * (TAU * 0.8 * t).sin();
+    let scene = Scene::noise(8000.0, 12.0, 0.05, 4).with_changing_hum(BUZZ, |t| (turns(t), 1.0));
+    scene.assert_clean_throughout(&scene.cleaned_offline(""), -25.0);
+}
+
+#[test]
+fn none_is_added_where_the_hum_has_stopped() {
+    for rate in [500.0, 8000.0] {
+        let scene =
+            Scene::noise(rate, 12.0, 0.05, 5).with_changing_hum(BUZZ, |t| (50.0 * t, f64::from(t < 7.0)));
+        let output = scene.cleaned_offline("");
+        assert!(
+            scene.error_db(&output, 0.0..6.7) < -30.0 && scene.error_db(&output, 7.3..12.0) < -30.0,
+            "at {rate} Hz"
+        );
+    }
+}
+
+#[test]
+fn a_long_recording_has_no_seams() {
+    let turns = |t: f64| 50.0 * t + 0.3 * (TAU * t / 70.0).sin();
+    let scene =
+        Scene::noise(400.0, 200.0, 0.05, 6).with_changing_hum(&BUZZ[..3], |t| (turns(t), 1.0 + t / 200.0));
+    scene.assert_clean_throughout(&scene.cleaned_offline(""), -38.0);
+}
+
+#[test]
+fn a_tone_beside_the_mains_stays() {
+    let scene =
+        Scene::noise(500.0, 20.0, 0.05, 7).with_hum(50.0, BUZZ).with_signal(|t| 0.2 * (TAU * 52.0 * t).sin());
+    let output = scene.cleaned_offline("");
+    assert!((amplitude(&output, 52.0, 500.0) - 0.2).abs() < 0.01 && amplitude(&output, 50.0, 500.0) < 0.01);
+}
+
+#[test]
+fn the_keys_say_what_is_removed() {
+    let scene = Scene::noise(1000.0, 12.0, 0.05, 8).with_hum(16.7, BUZZ);
+    let output = scene.cleaned_offline("mains = 16.7\nharmonics = [1, 3]");
+    for (hz, expected) in [(16.7, 0.0), (33.4, 0.3), (50.1, 0.0), (83.5, 0.2)] {
+        assert!((amplitude(&output[..10_000], hz, 1000.0) - expected).abs() < 0.01, "at {hz} Hz");
+    }
+    let scenes = [
+        Scene::noise(1000.0, 6.0, 0.05, 9).with_hum(60.0, BUZZ),
+        Scene::noise(1000.0, 6.0, 0.001, 10).with_hum(60.0, &[(1, 5.0)]),
+    ];
+    let outputs = together(&scenes, "reference = 2");
+    scenes[0].assert_clean_throughout(&outputs[0], -35.0);
+    assert!(outputs[1] == scenes[1].input());
+}
+
+#[test]
+fn channels_that_swell_together_are_cleaner_together_than_alone() {
+    let level = |t: f64| 1.0 + 0.3 * (TAU * 1.3 * t).sin() + 0.2 * (TAU * 2.1 * t).sin();
+    let scene = |seed: u64| {
+        Scene::noise(250.0, 20.0, 0.1, seed).with_changing_hum(&[(1, 1.0)], |t| (50.0 * t, level(t)))
+    };
+    let scenes: Vec<Scene> = (0..16).map(scene).collect();
+    let alone_db = scenes[0].error_db(&scenes[0].cleaned_offline(""), 0.0..20.0);
+    let together_db = scenes[0].error_db(&together(&scenes, "")[0], 0.0..20.0);
+    assert!(together_db < alone_db - 5.0, "{together_db:.1} dB together, {alone_db:.1} dB alone");
+}
+
+#[test]
+fn a_railed_missing_or_wild_channel_does_not_spread() {
+    let scene = |seed: u64| {
+        Scene::noise(250.0, 20.0, 0.05, seed)
+            .with_changing_hum(&BUZZ[..2], |t| (60.0 * t, 1.0 + 0.2 * t.sin()))
+    };
+    let mut scenes: Vec<Scene> = (0..8).map(scene).collect();
+    scenes[0].clean[1000..1300].fill(f64::NAN);
+    scenes[1].clean[2000..3000].fill(7.0);
+    scenes[1].hum[2000..3000].fill(0.0);
+    scenes[2].clean[3500..3700].iter_mut().for_each(|sample| *sample *= 1e9);
+    scenes[3].clean.fill(f64::INFINITY);
+    scenes[4].hum.fill(0.0);
+    let outputs = together(&scenes, "");
+    assert!(outputs[0].iter().zip(&scenes[0].clean).all(|(output, input)| output.is_nan() == input.is_nan()));
+    assert!(outputs[1][2000..3000].iter().all(|&sample| sample == 7.0));
+    assert!(outputs[3].iter().all(|sample| sample.is_nan()) && outputs[4] == scenes[4].clean);
+    (5..8).for_each(|index| scenes[index].assert_clean_throughout(&outputs[index], -30.0));
+}
+
+#[test]
+fn trials_too_short_to_clean_alone_share_their_hum() {
+    let trial = |t: f64| (2.0 * t).floor();
+    let scene = Scene::noise(500.0, 10.0, 0.2, 11)
+        .with_changing_hum(BUZZ, |t| (50.0 * t + 0.37 * trial(t).powi(2), 1.0));
+    let rows = scene
+        .input()
+        .into_iter()
+        .enumerate()
+        .map(|(n, x)| format!("{:.3},{x:.9}\n", (n % 250) as f64 / 500.0));
+    let scratch = Scratch::new();
+    scratch.write("in.csv", "time,x\n".to_owned() + &rows.collect::<String>());
+    scratch.run(&["filter", "--offline", "--hum", "in.csv", "out.csv"]).succeeds();
+    let text = std::fs::read_to_string(scratch.path("out.csv")).unwrap();
+    let output: Vec<f64> =
+        text.lines().skip(1).map(|row| row.split_once(',').unwrap().1.parse().unwrap()).collect();
+    scene.assert_clean_throughout(&output, -22.0);
+}
