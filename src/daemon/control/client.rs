@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 
-use super::address::{DEFAULT_NAME, file_name, folders, is_foreign};
+use super::address::{DEFAULT_NAME, Instance, file_name, folders, is_foreign};
+use super::messages::{Answer, Request, SampleCounts};
 use super::socket::is_live;
-use super::{Answer, Instance, Request, SampleCounts};
 use crate::daemon::status::Status;
 use crate::failure::{Cause, Failure, Result};
 

@@ -3,7 +3,9 @@
 use crossbeam_channel::Sender;
 use serde::Serialize;
 
-use super::{Answer, Instance, Request, SampleCounts, Socket, socket};
+use super::address::Instance;
+use super::messages::{Answer, Request, SampleCounts};
+use super::socket::{self, Socket};
 use crate::daemon::connections::{self, Protocol};
 use crate::daemon::event::{Event, ask};
 use crate::daemon::reload::Trigger;

@@ -11,8 +11,7 @@ use std::time::Duration;
 use rustix::io::{Errno, FdFlags};
 use rustix::net::{AddressFamily, SocketAddrUnix, SocketType};
 
-use super::Instance;
-use super::address::{DEFAULT_NAME, file_name, folders, is_foreign};
+use super::address::{DEFAULT_NAME, Instance, file_name, folders, is_foreign};
 use crate::failure::{Failure, Result};
 use crate::stream::FileIdentity;
 
