@@ -85,7 +85,7 @@ def test_mne_applies_it_to_raw_data_and_to_epochs():
     epochs = mne.make_fixed_length_epochs(raw, duration=10, preload=True)
     raw.apply_function(latticed.remove_hum, rate=raw.info["sfreq"], channel_wise=False)
     np.testing.assert_array_equal(raw.get_data(), latticed.remove_hum(HUMMING * 1e-5, RATE))
-    assert rms((raw.get_data() * 1e5 - CLEAN)[:, 5 * RATE :]) < 0.03
+    assert rms(raw.get_data() * 1e5 - CLEAN) < 0.03
     epochs.apply_function(latticed.remove_hum, rate=RATE, channel_wise=False)
     np.testing.assert_array_equal(epochs.get_data()[1], latticed.remove_hum(HUMMING[:, 10 * RATE :] * 1e-5, RATE))
 
