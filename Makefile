@@ -45,6 +45,7 @@ bench: packages-test $(VENV)/ready
 	cargo bench --locked --bench '*'
 	benches/derivative.py
 	benches/offline_hum.py
+	benches/hum.py
 	benches/lsl_delay.py
 
 deb: build plugin

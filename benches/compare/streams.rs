@@ -60,31 +60,31 @@ fn block_ns(buffers: Buffers, frames: usize) -> f64 {
 pub fn hum() {
     print_header(
         "The `hum` stage, in blocks of 10 ms",
-        &["Channels", "Rate, Hz", "Harmonics", "Share of one core", "Times real time", "Hum removed, dB"],
+        &["Channels", "Rate, Hz", "Harmonics", "Share of one core", "Worst block", "Hum removed, dB"],
     );
     for (channels, rate_hz, harmonics) in [(2, AUDIO_RATE_HZ, 40), (64, 1000, 9), (384, 30_000, 10)] {
-        let (share, removed_db) = hum_load(channels, rate_hz, harmonics);
+        let (share, worst_share, removed_db) = hum_load(channels, rate_hz, harmonics);
         print_row(&[
             channels.to_string(),
             rate_hz.to_string(),
             harmonics.to_string(),
             format!("{:.2} %", 100.0 * share),
-            format!("{:.0}x", 1.0 / share),
+            format!("{:.1} %", 100.0 * worst_share),
             format!("{removed_db:.0}"),
         ]);
     }
 }
 
-/// The share of a core in the quickest whole second, and the hum removed in the last one. The first few
-/// seconds, in which it has yet to lock, do not count.
-fn hum_load(channels: usize, rate_hz: u32, harmonics: u32) -> (f64, f64) {
+/// The share of a core in the quickest whole second after the lock and in the slowest block of all, and the hum
+/// removed in the last second.
+fn hum_load(channels: usize, rate_hz: u32, harmonics: u32) -> (f64, f64, f64) {
     const MAINS_HZ: f64 = 50.03;
     let spec = format!("[[stage]]\nkind = \"hum\"\nharmonics = {harmonics}\n");
     let mut pipeline = design(&spec, rate_hz).pipeline(channels).expect("a pipeline");
     let frames = rate_hz as usize / 100;
     let mut background = noise(channels, usize::MAX / channels).map(|sample| 0.1 * sample);
     let (mut clean, mut input, mut output) = (vec![], vec![], vec![0.0; channels * frames]);
-    let (mut share, mut removed_db) = (f64::INFINITY, 0.0);
+    let (mut share, mut worst_share, mut removed_db) = (f64::INFINITY, 0.0, 0.0);
     for second in 0..12 {
         let (mut spent, mut hum_energy, mut left_energy) = (0.0, 0.0, 0.0);
         for block in 0..100 {
@@ -97,7 +97,8 @@ fn hum_load(channels: usize, rate_hz: u32, harmonics: u32) -> (f64, f64) {
                 frame.iter_mut().for_each(|sample| *sample += hum);
                 hum_energy += hum * hum * channels as f64;
             }
-            spent += best_cpu_seconds(1, || pipeline.process(&input, &mut output));
+            let seconds = best_cpu_seconds(1, || pipeline.process(&input, &mut output));
+            (spent, worst_share) = (spent + seconds, f64::max(worst_share, 100.0 * seconds));
             left_energy += output.iter().zip(&clean).map(|(a, b)| (a - b).powi(2)).sum::<f64>();
         }
         if second >= 4 {
@@ -105,7 +106,7 @@ fn hum_load(channels: usize, rate_hz: u32, harmonics: u32) -> (f64, f64) {
         }
     }
     assert!(removed_db > 20.0, "the hum stage has not locked, so its time says nothing");
-    (share, removed_db)
+    (share, worst_share, removed_db)
 }
 
 pub fn awkward() {

@@ -1,11 +1,11 @@
 //! Gives each block to the search and the subtractor, and decides when to lock, to change and to let go.
 
-use super::Settings;
 use super::comb::{Find, LONGEST_RUN};
 use super::history::History;
 use super::layout::Layout;
 use super::record::Record;
 use super::search::Search;
+use super::settings::Settings;
 use super::subtractor::Subtractor;
 use super::tuning::TUNING;
 use crate::dsp::simd::vectorized;
@@ -113,23 +113,21 @@ impl Canceller {
         let is_lost = tracker.quiet_seconds() > TUNING.hold_seconds
             || layout.nominal_near(tracker.mains_hz()).is_none();
         let [removed, left] = tracker.mean_powers(layout);
-        state.lock = state.lock.filter(|_| !is_lost).map(|lock| {
-            // When most of the hum goes, the mains may have changed.
-            let has_fallen = removed < lock.usual_power / 4.0;
-            Lock {
-                replayed: lock.replayed.filter(|&frame| frame < state.frames),
-                log_odds: if has_fallen { 0.0 } else { lock.log_odds },
-                usual_power: if has_fallen {
-                    removed
-                } else {
-                    lock.usual_power + (removed - lock.usual_power) * layout.share(TUNING.noise_seconds)
-                },
-                blocks: if has_fallen { 0 } else { lock.blocks + 1 },
-            }
+        // When most of the hum goes, the mains may have changed, and what the search has heard is out of date.
+        let has_fallen = state.lock.is_some_and(|lock| removed < lock.usual_power / 4.0);
+        state.lock = state.lock.filter(|_| !is_lost).map(|lock| Lock {
+            replayed: lock.replayed.filter(|&frame| frame < state.frames),
+            log_odds: if has_fallen { 0.0 } else { lock.log_odds },
+            usual_power: if has_fallen {
+                removed
+            } else {
+                lock.usual_power + (removed - lock.usual_power) * layout.share(TUNING.noise_seconds)
+            },
+            blocks: if has_fallen { 0 } else { lock.blocks + 1 },
         });
         // A lock whose hum has gone yields to any find, and one that is still heard only to a better one.
         let mut held = state.lock.as_mut().filter(|lock| lock.replayed.is_some() || tracker.hears_hum());
-        let find = if state.is_searching { self.search.close_block(layout) } else { None };
+        let find = if state.is_searching && !has_fallen { self.search.close_block(layout) } else { None };
         let is_rival =
             |find: &Find| (find.hz - tracker.mains_hz()).abs() > 3.0 * TUNING.usual_offset * find.hz;
         match (find, &mut held) {
@@ -142,7 +140,7 @@ impl Canceller {
         let period = layout.blocks(TUNING.search_interval_seconds).max(2 * LONGEST_RUN);
         let is_searching =
             held.is_none_or(|lock| lock.replayed.is_some() || lock.blocks % period <= LONGEST_RUN);
-        if is_searching && !state.is_searching {
+        if is_searching && (has_fallen || !state.is_searching) {
             self.search.restart();
         }
         state.is_searching = is_searching;
@@ -154,8 +152,7 @@ impl Canceller {
 
     fn lock_on(&mut self, find: &Find) {
         let length = self.layout.block_frames as u64;
-        // The oldest block of the history is about to be overwritten.
-        let oldest = self.history.frames.start.next_multiple_of(length) + length;
+        let oldest = self.history.safe_start(length);
         let start =
             self.state.frames.saturating_sub(find.blocks as u64 * length).max(oldest).min(self.state.frames);
         self.subtractor.start(&self.layout, find.hz, find.hz_variance);

@@ -4,7 +4,6 @@
 use std::f64::consts::TAU;
 
 use super::lanes::{Lanes, Phasors, TINY};
-use super::line::Context;
 use super::tuning::{DRIFT_BANDWIDTHS_HZ, TUNING};
 
 /// All is relative to the line's steady amplitude.
@@ -41,17 +40,17 @@ impl Drift {
         weight: Lanes,
         floor: Lanes,
         own_power: Lanes,
-        context: &Context,
+        seconds: f64,
+        tonality: Lanes,
     ) {
         // A filter can follow a note too, so among notes only the quietest moments are a fair test.
-        let fairness = Lanes::ONE - context.tonality * (Lanes::ONE - weight);
+        let fairness = Lanes::ONE - tonality * (Lanes::ONE - weight);
         let outlier = (error - self.expected).power() * weight * TUNING.drift_outlier_share;
         let scoring = weight * fairness / (floor + outlier + TINY);
-        let (fade, steady_miss) = (1.0 - context.seconds / TUNING.record_seconds, error.power());
-        let penalty = (context.tonality * TUNING.tonal_drift_penalty + TUNING.drift_penalty) * weight;
+        let (fade, steady_miss) = (1.0 - seconds / TUNING.record_seconds, error.power());
+        let penalty = (tonality * TUNING.tonal_drift_penalty + TUNING.drift_penalty) * weight;
         // Beyond this a filter would ring.
-        let radians =
-            DRIFT_BANDWIDTHS_HZ.map(|hz| (TAU * hz * TUNING.drift_scale * context.seconds).min(0.3));
+        let radians = DRIFT_BANDWIDTHS_HZ.map(|hz| (TAU * hz * seconds).min(0.3));
         self.steady *= fade;
         let mut best = self.steady;
         for (filter, radians) in self.filters.iter_mut().zip(radians) {
@@ -62,7 +61,7 @@ impl Drift {
             filter.forecast = filter.value + filter.rate;
             // A line swings about its steady amplitude, so the rate is drawn back towards that.
             let pull = (innovation - filter.value.scale(TUNING.drift_stiffness)).scale(radians * radians);
-            let rate = filter.rate.scale(1.0 - context.seconds) + pull;
+            let rate = filter.rate.scale(1.0 - seconds) + pull;
             let value = filter.value + innovation.scale(TUNING.drift_damping * radians) + rate;
             let is_possible = value.power().below(own_power * 4.0);
             (filter.value, filter.rate) = (value.scale(is_possible), rate.scale(is_possible));
@@ -79,7 +78,7 @@ impl Drift {
         let scale = Lanes::ONE / total;
         (self.expected, self.forecast) = (value.scale(scale), (value + rate).scale(scale));
         self.gain = gain * scale * weight * TUNING.drift_damping;
-        self.usual_power.approach(self.expected.power(), context.seconds);
+        self.usual_power.approach(self.expected.power(), seconds);
     }
 
     /// Allows for a `step` in the steady amplitude.
@@ -109,15 +108,6 @@ mod tests {
 
     #[test]
     fn a_swing_is_followed_and_noise_is_not() {
-        let (growths, zero) = ([Lanes::ONE; 2], Lanes::ZERO);
-        let context = Context {
-            seconds: 0.02,
-            growths,
-            lag_radians: zero,
-            tonality: zero,
-            humming: Lanes::ONE,
-            stepped: zero,
-        };
         let (mut drift, mut rng, mut squares) = (Drift::default(), fastrand::Rng::with_seed(1), Lanes::ZERO);
         for block in 0..2000 {
             // The first lane swings once in 5 s, by ten times the noise's RMS.
@@ -126,7 +116,14 @@ mod tests {
             });
             let noise = 6f64.sqrt() * Complex64::new(rng.f64() - 0.5, rng.f64() - 0.5);
             squares += (truth - drift.expected).power() * (f64::from(block >= 500) / 1500.0);
-            drift.update(truth + Phasors::from_fn(|_| noise), Lanes::ONE, Lanes::ONE, 1e4.into(), &context);
+            drift.update(
+                truth + Phasors::from_fn(|_| noise),
+                Lanes::ONE,
+                Lanes::ONE,
+                1e4.into(),
+                0.02,
+                Lanes::ZERO,
+            );
         }
         assert!(squares.0[0] < 1.0 && squares.0[1] < 0.02, "{squares:?}");
     }

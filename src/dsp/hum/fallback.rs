@@ -3,16 +3,13 @@
 
 use num_complex::Complex64;
 
+use super::fundamental::{Fundamental, Piece};
 use super::lanes::{Lanes, Phasors};
 use super::layout::Layout;
 use super::notch::{Coefficients, Hindsight, Notch};
 use super::spatial::{MOST_GROUPS, SpatialFilter};
 use super::tracker::Tracker;
 use super::tuning::TUNING;
-
-/// Frames are taken this many at a time, so that all groups' rows stay in cache from pass to pass.
-pub const PIECE_FRAMES: usize = 32;
-pub type Piece = [Lanes; PIECE_FRAMES];
 
 #[derive(Clone, Debug)]
 pub struct Fallback {
@@ -26,20 +23,6 @@ pub struct Fallback {
     /// The turn of the mains in a block.
     turn: Phasors,
     blocks: usize,
-}
-
-/// What is known of the fundamental in a group of channels.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Fundamental {
-    /// The last three measurements in the input and in the residual, newest first.
-    pub inputs: [Phasors; 3],
-    pub residuals: [Phasors; 3],
-    /// As in [`Hindsight`].
-    pub misses: [Phasors; 2],
-    pub stepped: Lanes,
-    pub jumped: bool,
-    /// A mask.
-    pub humming: Lanes,
 }
 
 impl Fallback {

@@ -19,6 +19,8 @@ pub struct Harmonics {
     pub share: Lanes,
     /// The mask of those whose phase can be read from one window, as no alias of theirs comes near.
     pub direct: Lanes,
+    /// The mask of the overtones whose image is under the window too, but far enough off to be nulled.
+    pub mirrored: Lanes,
     /// The most that each can be, over the swing under a window. Near 0 Hz or the Nyquist frequency little shows.
     pub reach: Lanes,
     /// Scales the evidence: a high harmonic is one of many, and an alias lies among the signal's own rhythms.
@@ -70,6 +72,13 @@ impl Harmonics {
             share: isolated
                 .select(1.0, numbers.map(|k| 1.0 / (1 + collisions(k, collision_hz).count().max(1)) as f64)),
             direct: (numbers * mains_hz).below(nyquist_hz - 0.4 * window_hz).max(numbers.below(1.5)),
+            mirrored: numbers.map(|k| {
+                f64::from(
+                    k > 1.0
+                        && (1.5 * collision_hz..0.6 * window_hz)
+                            .contains(&(2.0 * (nyquist_hz - folded_hz(k)))),
+                )
+            }),
             reach: numbers
                 .map(|k| (0.25 * window_hz / folded_hz(k).min(nyquist_hz - folded_hz(k))).clamp(1.0, 100.0)),
             prior: prior * start_seconds.below(f64::MAX),

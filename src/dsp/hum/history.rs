@@ -35,6 +35,14 @@ impl History {
         self.frames = oldest.max(end.saturating_sub(self.capacity()))..end;
     }
 
+    /// The oldest frame that the next block of `length` will not overwrite.
+    pub fn safe_start(&self, length: u64) -> u64 {
+        self.frames
+            .start
+            .max((self.frames.end + length).saturating_sub(self.capacity()))
+            .next_multiple_of(length)
+    }
+
     /// `count` frames within one block.
     pub fn read(&self, start: u64, count: usize) -> &[f64] {
         &self.samples[(start % self.capacity()) as usize * self.channels..][..count * self.channels]

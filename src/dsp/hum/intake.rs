@@ -1,6 +1,6 @@
 //! Turns the samples of one group of channels into first differences, and says which can be learned from.
 
-use super::lanes::Lanes;
+use super::lanes::{Lanes, TINY};
 
 /// Powers of larger samples would overflow.
 const LARGEST_SAMPLE: f64 = 1e140;
@@ -16,6 +16,8 @@ pub struct Intake {
     /// Of this block, and of the one before.
     usable: [Lanes; 2],
     pub ranges: [Range; 2],
+    /// Of the first differences of the input and of the residual, in this block.
+    energies: [Lanes; 2],
 }
 
 /// The extremes of a signal.
@@ -32,6 +34,8 @@ pub struct Window {
     pub usable: Lanes,
     /// From the lowest input to the highest.
     pub swing: Lanes,
+    /// How much louder the residual is than the input in the last block, from -1 to 1.
+    pub excess: Lanes,
 }
 
 impl Range {
@@ -56,6 +60,7 @@ impl Intake {
         repeats: Lanes::ZERO,
         usable: [Lanes::ZERO; 2],
         ranges: [Range::EMPTY; 2],
+        energies: [Lanes::ZERO; 2],
     };
 
     /// Returns the input less the `hum`, and the first difference of that. They are NaN and 0 for a sample that is
@@ -63,7 +68,7 @@ impl Intake {
     #[inline(always)]
     pub fn take(&mut self, input: Lanes, hum: Lanes, block_frames: f64) -> (Lanes, Lanes) {
         self.repeats = (self.repeats + 1.0) * input.equals(self.last_input);
-        self.last_input = input;
+        let step = input - std::mem::replace(&mut self.last_input, input);
         let usable = input.abs().below(LARGEST_SAMPLE) * self.repeats.below(block_frames);
         let input = usable.select(input, f64::NAN);
         self.usable[0] += usable;
@@ -71,6 +76,8 @@ impl Intake {
         let residual = input - hum;
         let difference = residual - self.last_residual;
         let difference = difference.abs().select(difference, 0.0);
+        self.energies[0] += step.squared().min(LARGEST_SAMPLE * LARGEST_SAMPLE);
+        self.energies[1] += difference.squared();
         self.last_residual = usable.select(residual, self.last_residual);
         (residual, difference)
     }
@@ -81,6 +88,11 @@ impl Intake {
         let swing = (range.highest - range.lowest).max(0.0);
         let usable = self.usable[0].min(self.usable[1]).above(LEAST_USABLE * block_frames - 0.01);
         (self.usable, self.ranges) = ([Lanes::ZERO, self.usable[0]], [Range::EMPTY, self.ranges[0]]);
-        Window { usable: usable * swing.above(0.0), swing }
+        let [input, residual] = std::mem::take(&mut self.energies);
+        Window {
+            usable: usable * swing.above(0.0),
+            swing,
+            excess: (residual - input) / (residual + input + TINY),
+        }
     }
 }

@@ -6,7 +6,7 @@
 use std::ops::Add;
 
 use super::lanes::Lanes;
-use super::tuning::TUNING;
+use super::tuning::{ProcessNoise, TUNING};
 
 /// The variance of a value at the start.
 const FIRST_VARIANCE: f64 = 0.01;
@@ -14,9 +14,6 @@ const FIRST_VARIANCE: f64 = 0.01;
 const USUAL_PROCESS_NOISE: f64 = 1e-3;
 /// No filter falls further behind the best, so that each can take over in good time.
 const MOST_LOG_ODDS: f64 = 30.0;
-
-/// The variance that a second adds to the value, to the rate and to the acceleration.
-pub type ProcessNoise = [f64; 3];
 
 /// One bank in each lane. Values are kept relative to the blend, so they stay small however long it runs.
 #[derive(Clone, Copy, Debug)]

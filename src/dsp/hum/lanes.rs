@@ -38,7 +38,7 @@ pub struct Powers {
 impl Iterator for Powers {
     type Item = Phasors;
 
-    #[inline(always)]
+    #[inline]
     fn next(&mut self) -> Option<Phasors> {
         let next = self.next * self.stride;
         Some(std::mem::replace(&mut self.next, next))
@@ -46,7 +46,7 @@ impl Iterator for Powers {
 }
 
 impl From<f64> for Lanes {
-    #[inline(always)]
+    #[inline]
     fn from(value: f64) -> Self {
         Self([value; LANES])
     }
@@ -56,98 +56,82 @@ impl Lanes {
     pub const ZERO: Self = Self([0.0; LANES]);
     pub const ONE: Self = Self([1.0; LANES]);
 
-    #[inline(always)]
+    #[inline]
     pub fn map(self, f: impl Fn(f64) -> f64) -> Self {
         Self([f(self.0[0]), f(self.0[1]), f(self.0[2]), f(self.0[3])])
     }
 
-    #[inline(always)]
+    #[inline]
     fn vector(self) -> f64x4 {
         cast(self.0)
     }
 
-    #[inline(always)]
+    #[inline]
     fn with(self, other: impl Into<Self>, operation: impl Fn(f64x4, f64x4) -> f64x4) -> Self {
         Self(cast(operation(self.vector(), other.into().vector())))
     }
 
     /// `other` where `self` is NaN, as in `min`.
-    #[inline(always)]
+    #[inline]
     pub fn max(self, other: impl Into<Self>) -> Self {
-        self.with(
-            other,
-            #[inline(always)]
-            |a, b| if X86 { a.fast_max(b) } else { a.simd_gt(b).select(a, b) },
-        )
+        self.with(other, |a, b| if X86 { a.fast_max(b) } else { a.simd_gt(b).select(a, b) })
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn min(self, other: impl Into<Self>) -> Self {
-        self.with(
-            other,
-            #[inline(always)]
-            |a, b| if X86 { a.fast_min(b) } else { a.simd_lt(b).select(a, b) },
-        )
+        self.with(other, |a, b| if X86 { a.fast_min(b) } else { a.simd_lt(b).select(a, b) })
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn clamp(self, least: impl Into<Self>, most: impl Into<Self>) -> Self {
         self.max(least).min(most)
     }
 
     /// The mask of the lanes that are greater than `other`: never one that holds NaN.
-    #[inline(always)]
+    #[inline]
     pub fn above(self, other: impl Into<Self>) -> Self {
-        self.with(
-            other,
-            #[inline(always)]
-            |a, b| a.simd_gt(b) & f64x4::ONE,
-        )
+        self.with(other, |a, b| a.simd_gt(b) & f64x4::ONE)
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn below(self, other: impl Into<Self>) -> Self {
         other.into().above(self)
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn equals(self, other: impl Into<Self>) -> Self {
-        self.with(
-            other,
-            #[inline(always)]
-            |a, b| a.simd_eq(b) & f64x4::ONE,
-        )
+        self.with(other, |a, b| a.simd_eq(b) & f64x4::ONE)
     }
 
     /// `yes` in the lanes that are positive, and `no` in the rest.
-    #[inline(always)]
+    #[inline]
     pub fn select(self, yes: impl Into<Self>, no: impl Into<Self>) -> Self {
         Self(cast(self.vector().simd_gt(f64x4::ZERO).select(yes.into().vector(), no.into().vector())))
     }
 
     /// Whether any lane is positive.
-    #[inline(always)]
+    #[inline]
     pub fn any(self) -> bool {
         self.vector().simd_gt(f64x4::ZERO).any()
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn abs(self) -> Self {
         Self(cast(self.vector().abs()))
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn sqrt(self) -> Self {
         Self(cast(self.vector().sqrt()))
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn sum(self) -> f64 {
         (self.0[0] + self.0[2]) + (self.0[1] + self.0[3])
     }
 
     /// Adds up the lanes that lie a multiple of `span` apart, and gives each of them the total.
-    #[inline(always)]
+    #[inline]
     pub fn fold(self, span: usize) -> Self {
         let [a, b, c, d] = self.0;
         match span {
@@ -157,25 +141,25 @@ impl Lanes {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn squared(self) -> Self {
         self * self
     }
 
     /// Moves a running mean by a `share` of the way to `target`.
-    #[inline(always)]
+    #[inline]
     pub fn approach(&mut self, target: impl Into<Self>, share: impl Into<Self>) {
         *self += (target.into() - *self) * share;
     }
 
     /// The exponential of a number from -32 to 0, roughly: good enough for weights.
-    #[inline(always)]
+    #[inline]
     pub fn rough_exp(self) -> Self {
         (self * (1.0 / 32.0) + 1.0).squared().squared().squared().squared().squared()
     }
 
     /// The natural logarithm to within 0.06, read from the exponent and the mantissa as one number.
-    #[inline(always)]
+    #[inline]
     pub fn rough_ln(self) -> Self {
         const INTEGERS: f64 = (1u64 << 52) as f64;
         let bits = Self(cast(cast::<_, u64x4>(self.0) >> 12 | u64x4::splat(INTEGERS.to_bits()))) - INTEGERS;
@@ -186,14 +170,14 @@ impl Lanes {
 impl Phasors {
     pub const ZERO: Self = Self { re: Lanes::ZERO, im: Lanes::ZERO };
 
-    #[inline(always)]
+    #[inline]
     pub fn from_fn(lane: impl Fn(usize) -> Complex64) -> Self {
         let values: [Complex64; LANES] = from_fn(lane);
         Self { re: Lanes(values.map(|value| value.re)), im: Lanes(values.map(|value| value.im)) }
     }
 
     /// `exp(jk radians)` for the harmonics `k` from 1, each in `span` neighbouring lanes.
-    #[inline(always)]
+    #[inline]
     pub fn harmonics(radians: f64, span: usize) -> Powers {
         let base = Complex64::cis(radians);
         let powers = [base, base * base, base * base * base, (base * base) * (base * base)];
@@ -201,29 +185,29 @@ impl Phasors {
         Powers { next: Self::from_fn(power), stride: Self::from_fn(|_| power(LANES - 1)) }
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn lane(self, lane: usize) -> Complex64 {
         Complex64::new(self.re.0[lane], self.im.0[lane])
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn conj(self) -> Self {
         Self { re: self.re, im: self.im * -1.0 }
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn power(self) -> Lanes {
         self.re * self.re + self.im * self.im
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn scale(self, factor: impl Into<Lanes>) -> Self {
         let factor = factor.into();
         Self { re: self.re * factor, im: self.im * factor }
     }
 
     /// `other` in the lanes of `mask`, and `self` in the rest.
-    #[inline(always)]
+    #[inline]
     pub fn replaced(self, mask: Lanes, other: Self) -> Self {
         Self { re: mask.select(other.re, self.re), im: mask.select(other.im, self.im) }
     }
@@ -234,14 +218,14 @@ macro_rules! operator {
         impl<T: Into<Lanes>> $name<T> for Lanes {
             type Output = Self;
 
-            #[inline(always)]
+            #[inline]
             fn $method(self, other: T) -> Self {
-                self.with(other, #[inline(always)] |a, b| a $sign b)
+                self.with(other, |a, b| a $sign b)
             }
         }
 
         $(impl<T: Into<Lanes>> $assign<T> for Lanes {
-            #[inline(always)]
+            #[inline]
             fn $assign_method(&mut self, other: T) {
                 *self = self.$method(other);
             }
@@ -257,7 +241,7 @@ operator!(Div, div, /);
 impl Add for Phasors {
     type Output = Self;
 
-    #[inline(always)]
+    #[inline]
     fn add(self, other: Self) -> Self {
         Self { re: self.re + other.re, im: self.im + other.im }
     }
@@ -266,7 +250,7 @@ impl Add for Phasors {
 impl Sub for Phasors {
     type Output = Self;
 
-    #[inline(always)]
+    #[inline]
     fn sub(self, other: Self) -> Self {
         Self { re: self.re - other.re, im: self.im - other.im }
     }
@@ -275,7 +259,7 @@ impl Sub for Phasors {
 impl Mul for Phasors {
     type Output = Self;
 
-    #[inline(always)]
+    #[inline]
     fn mul(self, other: Self) -> Self {
         Self { re: self.re * other.re - self.im * other.im, im: self.re * other.im + self.im * other.re }
     }

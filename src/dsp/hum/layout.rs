@@ -3,12 +3,10 @@
 use std::array::from_fn;
 use std::f64::consts::TAU;
 
-use super::Settings;
 use super::lanes::{LANES, Lanes};
+use super::settings::Settings;
 use super::tuning::TUNING;
 
-/// The nominal frequencies between which the stage chooses by itself.
-const GRIDS_HZ: [f64; 2] = [50.0, 60.0];
 /// With fewer frames in a block, a measurement could not tell a line from its mirror image.
 const SHORTEST_BLOCK: usize = 3;
 /// Converters let the first few harmonics above the Nyquist frequency through.
@@ -42,13 +40,6 @@ pub struct Layout {
     pub span: usize,
 }
 
-impl Settings {
-    /// The frequencies near which the mains is sought.
-    pub fn nominals_hz(&self) -> Vec<f64> {
-        self.mains_hz.map_or(GRIDS_HZ.to_vec(), |hz| vec![hz])
-    }
-}
-
 /// Whether mains near `nominal_hz` can be followed, if only as an alias.
 pub fn can_follow(nominal_hz: f64, rate_hz: f64) -> bool {
     let samples_a_cycle = rate_hz / nominal_hz;
@@ -61,7 +52,7 @@ impl Layout {
         let lowest_hz = nominals_hz[0];
         nominals_hz.retain(|&hz| can_follow(hz, rate_hz));
         // Weighting mixes the partials of a note down to 0 Hz, which must not alias on to the mains.
-        let stretch = if rate_hz >= TUNING.audio_rate_hz { 1.06 } else { 1.0 };
+        let stretch = if rate_hz >= TUNING.audio_rate_hz { 0.95 } else { 1.0 };
         let block_seconds = TUNING.block_seconds.max(1.0 / lowest_hz) * stretch;
         let block_frames = ((block_seconds * rate_hz).round() as usize).max(SHORTEST_BLOCK);
         let mut harmonics = settings.harmonics.clone().unwrap_or_else(|| {

@@ -26,8 +26,8 @@ pub struct Line {
     /// The last measurement, and one over its variance about `amplitude`: 0 if there was none.
     pub measured: Phasors,
     pub precision: Lanes,
-    /// The mean of the last few that it could have made.
-    latest: Phasors,
+    /// The mean of the last few that it could have made, and the mean of that.
+    latest: [Phasors; 2],
     /// The number of measurements so far.
     count: Lanes,
     /// The last two measurements less `amplitude`, and their running correlation two blocks apart.
@@ -58,8 +58,8 @@ pub struct Context {
     pub tonality: Lanes,
     /// The mask of the channels that hum.
     pub humming: Lanes,
-    /// Positive where the last block showed a step.
-    pub stepped: Lanes,
+    /// The ratio by which the last block's restart scaled the fundamental, or 0.
+    pub level_step: Lanes,
 }
 
 impl Line {
@@ -83,6 +83,14 @@ impl Line {
         let noise = self.floor.or_burst(self.error_powers.update(power));
         self.precision = usable * self.count.above(0.0) / (noise * OVERLAP);
         self.count += usable;
+    }
+
+    /// Takes the amplitudes in the lanes of `mask` to be 0, give or take what they were.
+    #[inline(always)]
+    pub fn clear(&mut self, mask: Lanes) {
+        self.variance += mask.select(self.expected().power(), 0.0);
+        self.amplitude = self.amplitude.replaced(mask, Phasors::ZERO);
+        self.drift.restart(mask);
     }
 
     /// Forgets the innovations so far in the lanes of `mask`, since a step has explained them.
@@ -114,28 +122,33 @@ impl Line {
         ]
     }
 
-    /// Learns from the last measurement, once it is turned by the `rotation` that corrected the phase. Returns a
-    /// positive number for each line that was being subtracted and had to be restarted.
+    /// Learns from the last measurement, once it is turned by the `rotation` that corrected the phase. For each
+    /// line that was being subtracted and had to be restarted, returns the ratio of its new size to its old.
     #[inline(always)]
     pub fn learn(&mut self, rotation: Phasors, harmonics: &Harmonics, context: &Context) -> Lanes {
         // Two lines that collide cannot be told apart, so nothing would check a level that moved both.
         let [corrected, advanced] = context.growths.map(|growth| harmonics.isolated.select(growth, 1.0));
         self.rescale(corrected);
-        let (usable, mut restarted) = (self.precision.above(0.0), Lanes::ZERO);
+        let (usable, mut ratio) = (self.precision.above(0.0), Lanes::ZERO);
         self.missed_power = Lanes::ZERO;
         if usable.any() {
             let measured = self.amplitude.replaced(usable, self.measured * rotation);
+            if context.level_step.any() {
+                self.follow_level_step(
+                    measured,
+                    context.level_step * harmonics.numbers.above(1.5) * harmonics.isolated,
+                );
+            }
             let error = measured - self.amplitude;
             let [power, change] = self.follow_innovation(error, usable, context);
-            // What moved the fundamental has likely moved any other line that is far off.
-            let excess = (power - self.floor.0 * TUNING.misfit_ratio)
-                .clamp(0.0, self.amplitude.power() * self.shrinkage);
-            self.variance += context.stepped.select(excess * 4.0, 0.0);
             self.follow_amplitude(error, usable, context.seconds);
-            restarted = self.has_stepped([power, change], measured, usable, context);
+            let restarted = self.has_stepped([power, change], measured, usable, context);
             if restarted.any() {
+                ratio = restarted
+                    * self.shrinkage.above(0.0)
+                    * (measured.power() / (self.amplitude.power() + TINY)).min(1e12).sqrt().max(1e-3);
                 self.amplitude = self.amplitude.replaced(restarted, measured);
-                self.latest = self.latest.replaced(restarted, measured);
+                self.latest = self.latest.map(|mean| mean.replaced(restarted, measured));
                 self.variance = restarted.select((change + self.floor.0) * OVERLAP, self.variance);
                 self.correlation = restarted.select(0.0, self.correlation);
                 self.drift.restart(restarted);
@@ -149,7 +162,22 @@ impl Line {
             let turn = Phasors { re: Lanes::ONE - half.squared(), im: half * 2.0 };
             self.amplitude = self.amplitude * turn.scale(Lanes::ONE / (half.squared() + 1.0));
         }
-        restarted * self.shrinkage
+        ratio
+    }
+
+    /// What scaled the fundamental by `ratio` has likely scaled this line too, unless it is plainly where it was.
+    #[inline(always)]
+    fn follow_level_step(&mut self, measured: Phasors, ratio: Lanes) {
+        let (scaled, stayed) = (self.amplitude.scale(ratio), (measured - self.expected()).power());
+        let has_stayed = (measured - scaled).power().above((stayed + self.floor.0) * TUNING.misfit_ratio);
+        let mask =
+            (ratio * self.shrinkage).above(0.0) * (ratio - 1.0).abs().above(0.1) * (Lanes::ONE - has_stayed);
+        self.amplitude = self.amplitude.replaced(mask, scaled);
+        // Where the hum has all but stopped, what is left of the line is noise.
+        let doubt = scaled.power() * 1e-3 + self.floor.0 * ratio.below(0.25);
+        self.variance = mask.select(self.variance * ratio.squared().max(1.0) + doubt, self.variance);
+        self.drift.restart(mask);
+        self.forget_errors(mask);
     }
 
     #[inline(always)]
@@ -164,7 +192,9 @@ impl Line {
         let (innovation, [last, earlier]) = ((error - self.drift.expected).scale(usable), self.innovations);
         self.innovations = [innovation, last];
         let power = usable.select(innovation.power(), self.floor.0);
-        let change = usable.select((innovation - earlier).power() * 0.5, self.floor.0);
+        // Just after a step there is no earlier innovation.
+        let reference = last.replaced(earlier.power(), earlier);
+        let change = usable.select((innovation - reference).power() * 0.5, self.floor.0);
         let (recent, recent_change) =
             (self.innovation_powers.update(power), self.change_powers.update(change));
         self.floor.update(
@@ -179,7 +209,7 @@ impl Line {
             let tones = (context.tonality * self.floor.0 * TUNING.misfit_ratio).max(TINY);
             let weight =
                 usable * self.floor.0 / self.floor.or_burst(noise) * (own_power / (own_power + tones));
-            self.drift.update(error, weight, self.floor.0, own_power, context);
+            self.drift.update(error, weight, self.floor.0, own_power, context.seconds, context.tonality);
             let is_possible = power.max(earlier.power()).below(own_power * 4.0);
             self.missed_power = is_possible.select((innovation * earlier.conj()).re, 0.0);
         } else if self.drift.usual_power.any() {
@@ -224,17 +254,21 @@ impl Line {
         // A note may do the same, but it would not keep a plain line out of the input.
         let own_power = self.expected().power().max(self.amplitude.power());
         let share =
-            usable * measured.power().below(own_power * 9.0) * (context.seconds / TUNING.restart_seconds);
-        self.latest = self.latest + (measured - self.latest).scale(share);
+            usable * measured.power().below(own_power * 25.0) * (context.seconds / TUNING.restart_seconds);
+        let mut input = measured;
+        for mean in &mut self.latest {
+            *mean = *mean + (input - *mean).scale(share);
+            input = *mean;
+        }
         let is_harmful =
-            share.above(0.0) * own_power.above((self.latest.power() + self.floor.0) * TUNING.misfit_ratio);
+            share.above(0.0) * own_power.above((input.power() + self.floor.0) * TUNING.misfit_ratio);
         for (seconds, mask) in self.misfit_seconds.iter_mut().zip([is_misfit, is_harmful]) {
             *seconds = (*seconds + mask.select(1.0, -2.0) * context.seconds).max(0.0);
         }
         let patience = self.shrinkage.select(TUNING.restart_seconds, TUNING.appear_seconds);
         let is_lasting =
             self.misfit_seconds[0].above(patience + context.tonality * TUNING.longest_note_seconds);
-        is_lasting.max(self.misfit_seconds[1].above(2.0 * TUNING.restart_seconds))
+        is_lasting.max(self.misfit_seconds[1].above(4.0 * TUNING.restart_seconds))
     }
 
     #[inline(always)]
@@ -250,6 +284,12 @@ impl Line {
         let doubt = (harmonics.needed_evidence / (self.evidence + TINY)).min(1.0);
         self.shrinkage = (Lanes::ONE - doubt.squared()) * context.humming;
         self.proven.approach(self.shrinkage, context.seconds / TUNING.noise_seconds);
+    }
+
+    /// The mask of the lines whose drift has turned them by about half a radian or more.
+    #[inline(always)]
+    pub fn has_turned(&self) -> Lanes {
+        (self.drift.expected * self.amplitude.conj()).im.abs().above(self.amplitude.power() * 0.5)
     }
 
     /// What to subtract two blocks after the last measurement.

@@ -7,7 +7,7 @@
 //! |---|---|
 //! | Find the mains | `search`, `comb`; `history` lets a new lock learn from the past |
 //! | Measure each line every block, and make the next block's hum | `intake`, `oscillators`, `whitener` |
-//! | Estimate the model | `tracker`, with `kalman` for phase and level, `line`, `drift`, `noise` and `step` |
+//! | Estimate the model | `tracker`: `mains` and `channels`, with `kalman`, `line`, `drift`, `noise` and `step` |
 //! | Remove what the prediction misses | `fallback`, with `notch`, `spatial` and `subspace` |
 //! | Put these together, and bound the output | `canceller`, `subtractor` |
 //!
@@ -15,9 +15,11 @@
 //! neither does its split into calls.
 
 mod canceller;
+mod channels;
 mod comb;
 mod drift;
 mod fallback;
+mod fundamental;
 mod harmonics;
 mod history;
 mod intake;
@@ -25,11 +27,13 @@ mod kalman;
 mod lanes;
 mod layout;
 mod line;
+mod mains;
 mod noise;
 mod notch;
 mod oscillators;
 mod record;
 mod search;
+mod settings;
 mod spatial;
 mod step;
 mod subspace;
@@ -46,13 +50,4 @@ pub use layout::can_follow;
 pub(crate) use oscillators::{Oscillators, Taper};
 #[cfg(feature = "cli")]
 pub use record::Record;
-
-/// What the user has pinned. The default finds everything by itself.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Settings {
-    pub mains_hz: Option<f64>,
-    /// The multiples of the mains to remove, from 1; at least one.
-    pub harmonics: Option<Vec<usize>>,
-    /// The index, among the canceller's channels, of one that carries the mains. It passes untouched.
-    pub reference: Option<usize>,
-}
+pub use settings::Settings;

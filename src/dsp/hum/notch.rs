@@ -130,7 +130,7 @@ impl Notch {
         let Hindsight { hum_power, total_power, misses: [then, later], stepped, jumped } = hindsight;
         if jumped {
             // Where samples are lost, the gate does better than a steady gain.
-            self.missed = (self.missed - 0.5).max(-0.5);
+            self.missed = (self.missed - 1.0).max(-1.0);
         }
         self.blocks += 1;
         self.calm_blocks = (stepped + hum_power.below(TINY)).select(0.0, self.calm_blocks + 1.0);

@@ -16,7 +16,7 @@ use super::whitener::Whitener;
 use crate::dsp::simd::vectorized;
 
 /// A tone leaks into a distant probe by about this share of its swing, and into the next by this share of its power.
-const DISTANT_LEAKAGE: f64 = 3e-4;
+const DISTANT_LEAKAGE: f64 = 6e-4;
 const NEAR_LEAKAGE: f64 = 1e-3;
 
 #[derive(Clone, Debug)]
@@ -175,14 +175,20 @@ impl Search {
                     *lanes = reading.power().0;
                 }
                 let turns = ((hz * layout.block_seconds()).fract() * self.blocks as f64).fract();
+                // Without any noise, even the leakage of a distant tone would pass for a steady line.
+                let mut dithers =
+                    Phasors::harmonics(TAU * fastrand::Rng::with_seed(self.blocks as u64).f64(), layout.span);
                 let rotations = Phasors::harmonics(-TAU * turns, layout.span);
                 for (vector, ((probe, reading), rotation)) in
                     probes.iter_mut().zip(readings).zip(rotations).enumerate()
                 {
                     let at = |start: usize| Lanes(from_fn(|lane| powers[vector * LANES + start + lane]));
                     let neighbours = at(LANES - layout.span) + at(LANES + layout.span);
-                    let leakage = (window.swing * DISTANT_LEAKAGE).squared().max(neighbours * NEAR_LEAKAGE);
-                    *reading = probe.level((*reading * rotation).scale(window.usable), leakage, layout);
+                    let leakage = neighbours * NEAR_LEAKAGE;
+                    let size = window.swing * DISTANT_LEAKAGE / (reading.power() + TINY).sqrt();
+                    let dither = dithers.next().unwrap_or_default() * reading.scale(size);
+                    *reading =
+                        probe.level((*reading * rotation + dither).scale(window.usable), leakage, layout);
                 }
             }
             rows.copy_within(length.., 0);

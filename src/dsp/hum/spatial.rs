@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use super::fallback::{Fundamental, Piece};
+use super::fundamental::{Fundamental, Piece};
 use super::lanes::{Lanes, Phasors, TINY};
 use super::layout::Layout;
 use super::notch::{Coefficients, Hindsight, Notch};
@@ -111,12 +111,17 @@ impl SpatialFilter {
         self.blocks += 1;
         let residual = self.project(groups.iter().map(|group| group.residuals[0]));
         let input = self.project(groups.iter().map(|group| group.inputs[0]));
+        // A wild channel would reach the others' means through the components.
+        let is_wild = |(group, &usual): (&Fundamental, &Lanes)| {
+            (group.inputs[0].power().above(usual * (2.0 * TUNING.burst_ratio.powi(2))) * group.humming).any()
+        };
+        let is_calm = !groups.iter().zip(&self.hum.usual_powers).any(is_wild);
+        let share = layout.share(TUNING.subspace_interval_seconds) * f64::from(is_calm);
         let (mut shares, mut count) = (Lanes::ZERO, Lanes::ZERO);
         for (index, fundamental) in groups.iter().enumerate() {
             let (taken, held) = (self.steady_part(index, residual), self.steady_part(index, input));
             let group = &mut self.groups[index];
             let remainder = group.remainder * turn;
-            let share = layout.share(TUNING.subspace_interval_seconds);
             group.remainder = remainder + (fundamental.inputs[0] - held - remainder).scale(share);
             group.taken = [taken, group.taken[0], group.taken[1]];
             let [then, later] = fundamental.misses;

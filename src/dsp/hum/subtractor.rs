@@ -2,7 +2,8 @@
 
 use std::f64::consts::PI;
 
-use super::fallback::{Fallback, PIECE_FRAMES, Piece};
+use super::fallback::Fallback;
+use super::fundamental::{PIECE_FRAMES, Piece};
 use super::intake::{Intake, Range};
 use super::lanes::{Lanes, Phasors};
 use super::layout::Layout;

@@ -2,180 +2,24 @@
 
 use std::f64::consts::TAU;
 
+use super::channels::{Channels, growth};
 use super::harmonics::Harmonics;
 use super::intake::Window;
-use super::kalman::{KalmanBank, Measurement};
+use super::kalman::Measurement;
 use super::lanes::{LANES, Lanes, Phasors};
 use super::layout::Layout;
-use super::line::{Context, Line};
-use super::step::{StepTest, Verdict};
-use super::tuning::{LAG_NOISES, LEVEL_NOISES, PHASE_NOISES, TUNING};
+use super::line::Line;
+use super::mains::Mains;
+use super::step::Verdict;
+use super::tuning::TUNING;
 
 #[derive(Clone, Debug)]
 pub struct Tracker {
     mains: Mains,
     harmonics: Vec<Harmonics>,
-    groups: Vec<Group>,
+    groups: Vec<Channels>,
     /// For each group, a line for each of `harmonics`.
     lines: Vec<Line>,
-}
-
-#[derive(Clone, Copy, Debug)]
-struct Mains {
-    /// The frequency as it was found. The bank follows the phase against it.
-    base_hz: f64,
-    /// At the centre of the next measurement.
-    radians: f64,
-    bank: KalmanBank<{ PHASE_NOISES.len() }>,
-    step_test: StepTest,
-    /// The step that the last block confirmed, or 0.
-    step_radians: f64,
-    /// The last two innovations of the phase, and how much more they scatter than their precision says.
-    innovations: [f64; 2],
-    inflation: f64,
-    /// The vectors of harmonics that are measured.
-    vectors: usize,
-    blocks: usize,
-    /// Whether any channel has been heard to hum, and the time since one was.
-    has_heard_hum: bool,
-    quiet_seconds: f64,
-}
-
-/// What is estimated for each channel of a group.
-#[derive(Clone, Copy, Debug)]
-pub struct Group {
-    level: KalmanBank<{ LEVEL_NOISES.len() }>,
-    /// The channel's own phase, in which harmonic `k` turns `k` times as far.
-    lag: KalmanBank<{ LAG_NOISES.len() }>,
-    /// A mask.
-    humming: Lanes,
-    /// The recent share of the lines that have a tone beside them.
-    tones: Lanes,
-    /// Positive where the last block showed a step in the phase or in the fundamental.
-    pub stepped: Lanes,
-    /// The mean squares of the hum that is removed, and lately of what that misses.
-    pub powers: [Lanes; 2],
-}
-
-impl Mains {
-    fn new(base_hz: f64, hz_variance: f64) -> Self {
-        Self {
-            base_hz,
-            radians: 0.0,
-            bank: KalmanBank::new(&PHASE_NOISES, |_| TAU * TAU * hz_variance),
-            step_test: StepTest::default(),
-            step_radians: 0.0,
-            innovations: [0.0; 2],
-            inflation: 1.0,
-            vectors: 0,
-            blocks: 0,
-            has_heard_hum: false,
-            quiet_seconds: 0.0,
-        }
-    }
-
-    /// Learns from what all lines say of the phase, moves on by a block, and returns the correction.
-    #[inline(always)]
-    fn update(&mut self, layout: &Layout, pooled: Measurement) -> f64 {
-        if !pooled.precision.any() {
-            self.bank.coast();
-        }
-        // The channels' noise is correlated, so the pooled variance is inflated to match the scatter.
-        let innovation = pooled.innovation().0[0];
-        let scatter = (innovation - self.innovations[1]).powi(2) * pooled.precision.0[0] * 0.75;
-        let share = layout.young_share(TUNING.noise_seconds, self.blocks);
-        self.inflation +=
-            share * (scatter.min(2.0 * TUNING.burst_ratio * self.inflation.max(1.0)) - self.inflation);
-        self.innovations = [innovation, self.innovations[0]];
-        let pooled = pooled.scaled(1.0 / self.inflation.max(1.0));
-        let [correction, advance] = self.bank.update(pooled, layout.block_seconds(), Lanes::ONE);
-        let turn = layout.radians_a_block(self.base_hz) + self.step_radians + (correction + advance).0[0];
-        (self.radians, self.blocks) = ((self.radians + turn) % TAU, self.blocks + 1);
-        correction.0[0]
-    }
-}
-
-impl Group {
-    fn new(layout: &Layout) -> Self {
-        Self {
-            level: KalmanBank::new(&LEVEL_NOISES, |[_, rate, acceleration]| {
-                (rate + 5.0 * acceleration).min(0.05)
-            }),
-            lag: KalmanBank::new(&LAG_NOISES, |_| 0.0),
-            humming: Lanes::ZERO,
-            // Audio is taken to hold notes until it has been heard not to.
-            tones: (f64::from(layout.is_audio()) * TUNING.tonal_share * 1.5).into(),
-            stepped: Lanes::ZERO,
-            powers: [Lanes::ZERO; 2],
-        }
-    }
-
-    /// How far each channel holds tones that are not hum, from 0 to 1.
-    #[inline(always)]
-    pub fn tonality(&self) -> Lanes {
-        (self.tones * (1.3 / TUNING.tonal_share) - 0.3).clamp(0.0, 1.0)
-    }
-
-    /// Updates the level and the `lines`, once the phase has had its `correction`. Returns how many of the vectors
-    /// it takes to hold all that plainly hum.
-    #[inline(always)]
-    fn update(
-        &mut self,
-        layout: &Layout,
-        lines: &mut [Line],
-        harmonics: &mut [Harmonics],
-        correction: f64,
-    ) -> usize {
-        let [mut level, mut lag] = [Measurement::default(); 2];
-        for (line, harmonics) in lines.iter().zip(&*harmonics).filter(|(line, _)| line.shrinkage.any()) {
-            let [of_level, of_phase] = line.level_and_phase(harmonics, self.tonality());
-            (level, lag) = (level + of_level, lag + of_phase);
-        }
-        let (level, seconds) = (level.fold(layout.span), layout.block_seconds());
-        // A level that is not measured soon stops moving.
-        let kept = level.precision.select(1.0 - layout.share(TUNING.level_rate_seconds), 0.9);
-        let growths = self.level.update(level, seconds, kept).map(growth);
-        let mut lag_radians = Lanes::ZERO;
-        if layout.channels > 1 {
-            let lag =
-                Measurement { weighted: lag.weighted - lag.precision * correction, ..lag }.fold(layout.span);
-            let [corrected, advanced] =
-                self.lag.update(lag, seconds, (1.0 - layout.share(TUNING.level_rate_seconds / 3.0)).into());
-            lag_radians = corrected + advanced;
-        }
-        let context = Context {
-            seconds,
-            growths,
-            lag_radians,
-            tonality: self.tonality(),
-            humming: self.humming,
-            stepped: self.stepped,
-        };
-        let [mut evidence, mut tones, mut counted, mut stepped, mut removed, mut missed] = [Lanes::ZERO; 6];
-        let (rotations, mut highest) = (Phasors::harmonics(-correction, layout.span), 0);
-        for (vector, ((line, harmonics), rotation)) in
-            lines.iter_mut().zip(harmonics).zip(rotations).enumerate()
-        {
-            stepped += line.learn(rotation, harmonics, &context) * harmonics.numbers.below(1.5);
-            harmonics.found += line.evidence.above(TUNING.line_evidence);
-            evidence += (line.evidence - TUNING.line_evidence + 1.0).max(0.0);
-            let counts = harmonics.numbers.below(TUNING.tonal_harmonics);
-            (tones, counted) = (tones + line.whitener.engaged * counts, counted + counts);
-            (removed, missed) = (removed + line.prediction().power(), missed + line.missed_power());
-            if line.evidence.above(TUNING.channel_evidence).any() {
-                highest = vector + 1;
-            }
-        }
-        let needed = self.humming.select(TUNING.channel_evidence / 4.0, TUNING.channel_evidence);
-        (self.humming, self.stepped) = (evidence.fold(layout.span).above(needed), stepped.fold(layout.span));
-        self.powers[0] = removed.fold(layout.span) * 0.5;
-        self.powers[1].approach(missed.fold(layout.span) * 0.5, layout.share(TUNING.noise_seconds));
-        let share = tones.fold(layout.span) / counted.fold(layout.span) * f64::from(layout.is_audio());
-        let [attack, release] =
-            [TUNING.tonal_attack_seconds, TUNING.tonal_release_seconds].map(|time| layout.share(time));
-        self.tones.approach(share, share.above(self.tones).select(attack, release));
-        highest
-    }
 }
 
 impl Tracker {
@@ -183,7 +27,7 @@ impl Tracker {
         Self {
             mains: Mains::new(0.0, 0.0),
             harmonics: vec![Harmonics::default(); layout.most_vectors()],
-            groups: vec![Group::new(layout); layout.groups()],
+            groups: vec![Channels::new(layout); layout.groups()],
             lines: vec![Line::default(); layout.groups() * layout.most_vectors()],
         }
     }
@@ -191,8 +35,10 @@ impl Tracker {
     /// Starts afresh on mains at `hz`.
     pub fn start(&mut self, layout: &Layout, hz: f64, hz_variance: f64) {
         self.mains = Mains::new(hz, hz_variance);
-        self.groups.fill(Group::new(layout));
-        self.extend(layout, layout.vectors(TUNING.least_harmonics as usize));
+        self.groups.fill(Channels::new(layout));
+        // Buzz is best measured in the pause in which it was found.
+        let harmonics = TUNING.least_harmonics as usize * if layout.channels <= LANES { 3 } else { 1 };
+        self.extend(layout, layout.vectors(harmonics));
     }
 
     /// Begins to measure the harmonics in all the first `vectors`.
@@ -247,7 +93,7 @@ impl Tracker {
         self.mains.quiet_seconds
     }
 
-    pub fn group(&self, group: usize) -> &Group {
+    pub fn group(&self, group: usize) -> &Channels {
         &self.groups[group]
     }
 
@@ -278,6 +124,11 @@ impl Tracker {
         measurements: impl Iterator<Item = [Phasors; 3]>,
         window: Window,
     ) -> Phasors {
+        let harmed = self.groups[group].note_excess(layout, window);
+        if harmed.any() {
+            let lines = &mut self.lines[group * self.harmonics.len()..][..self.mains.vectors];
+            lines.iter_mut().for_each(|line| line.clear(harmed));
+        }
         let (seconds, mut first) = (self.mains.blocks as f64 * layout.block_seconds(), None);
         let lines = self.lines[group * self.harmonics.len()..].iter_mut().zip(&self.harmonics);
         let rotations = Phasors::harmonics(-self.mains.radians, layout.span);
@@ -297,6 +148,11 @@ impl Tracker {
                 turn,
                 share,
             );
+            let measured = if harmonics.mirrored.any() {
+                line.whitener.without_image(measured, turn, harmonics.mirrored)
+            } else {
+                measured
+            };
             line.observe(measured * rotation, usable, window.swing * harmonics.reach);
         }
         first.unwrap_or_default()
@@ -323,10 +179,11 @@ impl Tracker {
         for (group, lines) in self.groups.iter_mut().zip(self.lines.chunks_exact_mut(stride)) {
             highest =
                 group.update(layout, &mut lines[..vectors], &mut self.harmonics, correction).max(highest);
-            restarts += group.stepped.above(0.0).sum() * (layout.span as f64 / LANES as f64);
+            restarts += (group.stepped + layout.fundamental(lines[0].has_turned())).above(0.0).sum()
+                * (layout.span as f64 / LANES as f64);
             group.stepped += stepped;
         }
-        // A small step, or a restart in most channels, may as well be a change of frequency.
+        // A small step, or a restart or a turn in most channels, may as well be a change of frequency.
         let is_small = self.mains.step_radians != 0.0 && !self.has_jumped();
         if is_small || 2.0 * restarts > layout.channels as f64 {
             self.mains.bank.doubt_rate((TUNING.least_step_radians / TUNING.restart_seconds).powi(2));
@@ -341,7 +198,7 @@ impl Tracker {
         let wanted = (highest + highest.div_ceil(6)).max(layout.vectors(TUNING.least_harmonics as usize));
         if wanted > vectors {
             self.extend(layout, wanted + highest / 2);
-        } else if self.mains.blocks.is_multiple_of(layout.blocks(TUNING.hold_seconds)) {
+        } else if self.mains.blocks.is_multiple_of(layout.blocks(TUNING.noise_seconds)) {
             self.mains.vectors = wanted;
         }
     }
@@ -376,11 +233,4 @@ impl Tracker {
             }
         }
     }
-}
-
-/// The exponential of a small change in log level.
-#[inline(always)]
-fn growth(change: Lanes) -> Lanes {
-    let change = change.clamp(-0.5, 0.5);
-    change * (change * 0.5 + 1.0) + 1.0
 }

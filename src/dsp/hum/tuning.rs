@@ -3,7 +3,8 @@
 //! Times are in seconds and frequencies in hertz or as shares of the mains, so any mains behaves alike. Evidence is
 //! given as the rate of false alarms that it allows in one test on noise, and log odds are natural.
 
-use super::kalman::ProcessNoise;
+/// The variance that a second adds to the value, to the rate and to the acceleration.
+pub type ProcessNoise = [f64; 3];
 
 pub struct Tuning {
     /// The model is updated this often, or once a cycle if that is longer.
@@ -59,7 +60,6 @@ pub struct Tuning {
     /// The variance that a second adds to a steady amplitude: over its power, and over that of its drift.
     pub creep_hz: f64,
     pub absorption_hz: f64,
-    pub drift_scale: f64,
     /// Twice the damping ratio of the drift's filters, and how strongly they are drawn back to no drift.
     pub drift_damping: f64,
     pub drift_stiffness: f64,
@@ -84,6 +84,8 @@ pub struct Tuning {
     pub misfit_ratio: f64,
     pub restart_seconds: f64,
     pub appear_seconds: f64,
+    /// A channel starts afresh if its residual stays louder than its input by this share of their sum.
+    pub most_excess: f64,
 
     /// From this rate on a signal may hold speech and music.
     pub audio_rate_hz: f64,
@@ -93,6 +95,7 @@ pub struct Tuning {
     /// A channel is tonal when this share of its harmonics below the next number have a tone beside them.
     pub tonal_share: f64,
     pub tonal_harmonics: f64,
+    /// How soon it becomes so, and ceases to be.
     pub tonal_attack_seconds: f64,
     pub tonal_release_seconds: f64,
     /// The memory of the whitener, and the share of the power that it must get down to.
@@ -115,8 +118,9 @@ pub struct Tuning {
     pub least_missed: f64,
     pub most_missed: f64,
     pub missed_seconds: f64,
-    pub least_failing: f64,
+    /// In the mixes it rises so many times faster, but only once the channels themselves miss this share.
     pub spatial_boost: f64,
+    pub least_failing: f64,
     /// The least steady gain, over the gain of the fundamental's drift.
     pub drift_notch_gain: f64,
     /// The memory of the covariances, and how often the mixes are improved.
@@ -165,7 +169,6 @@ pub const TUNING: Tuning = Tuning {
     level_rate_seconds: 3.0,
     creep_hz: 1e-8,
     absorption_hz: 0.02,
-    drift_scale: 1.0,
     drift_damping: 1.9,
     drift_stiffness: 0.15,
     drift_odds: 0.05,
@@ -181,6 +184,7 @@ pub const TUNING: Tuning = Tuning {
     misfit_ratio: 10.0,
     restart_seconds: 0.09,
     appear_seconds: 0.7,
+    most_excess: 0.03,
 
     audio_rate_hz: 7000.0,
     note_seconds: 1.0,
@@ -194,18 +198,18 @@ pub const TUNING: Tuning = Tuning {
 
     notch_width: 1.0,
     spatial_width: 2.0,
-    gate_margin: 2.0,
+    gate_margin: 1.7,
     peak_seconds: 10.0,
-    least_gate: 0.003,
+    least_gate: 0.03,
     first_gate: 0.1,
-    gate_span: 3.0,
-    gate_blocks: 2.0,
+    gate_span: 2.5,
+    gate_blocks: 1.6,
     least_missed: 0.4,
     most_missed: 0.65,
     missed_seconds: 1.0,
     least_failing: 0.4,
     spatial_boost: 4.0,
-    drift_notch_gain: 1.0,
+    drift_notch_gain: 1.05,
     subspace_seconds: 5.0,
     subspace_interval_seconds: 0.2,
     least_component: 4.0,

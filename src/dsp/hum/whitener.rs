@@ -65,6 +65,14 @@ impl Whitener {
             is_old * left.below(most_left) * (gains[0].power() + gains[1].power()).below(most_gain);
         input.replaced(self.engaged, input - gains[0] * newer - gains[1] * older)
     }
+
+    /// Nulls the residual's mirror image in the last output, in the lanes of `mask` that hold no louder tone.
+    #[inline(always)]
+    pub fn without_image(&self, output: Phasors, turn: Phasors, mask: Lanes) -> Phasors {
+        let response = Phasors { re: Lanes::ONE, im: Lanes::ZERO } - turn * turn;
+        let image = self.last[1] * response.conj().scale(Lanes::ONE / (response.power() + TINY));
+        output.replaced(mask - self.engaged, output - image)
+    }
 }
 
 #[cfg(test)]
