@@ -80,6 +80,8 @@ impl StepTest {
             let sum: Complex64 = (lane..lane + layout.span).map(|lane| sums[vector].lane(lane)).sum();
             // A strong line gives each channel a half, and needs no averaging.
             let memory = 0.6 * (1.0 - 2.2 * sum.norm_sqr().sqrt() / f64::max(channels, 1.0)).max(0.0);
+            // Once a step is likely, the last block lay after it too.
+            let memory = if self.log_likelihood > TUNING.step_log_odds * 0.5 { 0.8 } else { memory };
             *correlation = *correlation * memory + sum;
         }
         // The channels' noise is correlated, and no one block may decide.
@@ -91,7 +93,7 @@ impl StepTest {
                 *self = Self::default();
                 Verdict::Step(radians)
             }
-            Some(_) if self.log_likelihood > TUNING.step_log_odds * 0.2 => Verdict::Undecided,
+            Some(_) if self.log_likelihood > TUNING.step_log_odds * 0.3 => Verdict::Undecided,
             _ => Verdict::NoStep,
         }
     }
