@@ -25,6 +25,8 @@ pub struct Channels {
     harm_seconds: Lanes,
     /// As in [`Context`].
     level_step: Lanes,
+    /// For so much longer, a line that does not fit is put down to that step.
+    settling_seconds: Lanes,
     /// The mean squares of the hum that is removed, and lately of what that misses.
     pub powers: [Lanes; 2],
 }
@@ -43,6 +45,7 @@ impl Channels {
             excess: Lanes::ZERO,
             harm_seconds: Lanes::ZERO,
             level_step: Lanes::ZERO,
+            settling_seconds: Lanes::ZERO,
             powers: [Lanes::ZERO; 2],
         }
     }
@@ -78,8 +81,11 @@ impl Channels {
         correction: f64,
     ) -> usize {
         let [mut level, mut lag] = [Measurement::default(); 2];
+        let mut counts = [Lanes::ZERO; 2];
         for (line, harmonics) in lines.iter().zip(&*harmonics).filter(|(line, _)| line.shrinkage.any()) {
             let [of_level, of_phase] = line.level_and_phase(harmonics, self.tonality());
+            let [plain, misfit] = line.plain_and_misfit();
+            counts = [counts[0] + plain, counts[1] + misfit];
             (level, lag) = (level + of_level, lag + of_phase);
         }
         let (level, seconds) = (level.fold(layout.span), layout.block_seconds());
@@ -94,6 +100,10 @@ impl Channels {
                 self.lag.update(lag, seconds, (1.0 - layout.share(TUNING.level_rate_seconds / 3.0)).into());
             lag_radians = corrected + advanced;
         }
+        let [plain, misfit] = counts.map(|count| count.fold(layout.span));
+        self.settling_seconds =
+            self.stepped.select(3.0 * TUNING.restart_seconds, self.settling_seconds - seconds);
+        let has_changed = misfit.above((plain * 0.8).max(1.5)).max(self.settling_seconds.above(0.0));
         let context = Context {
             seconds,
             growths,
@@ -101,6 +111,7 @@ impl Channels {
             tonality: self.tonality(),
             humming: self.humming,
             level_step: self.level_step,
+            has_changed,
         };
         let [mut evidence, mut tones, mut counted, mut stepped, mut removed, mut missed] = [Lanes::ZERO; 6];
         let (rotations, mut highest) = (Phasors::harmonics(-correction, layout.span), 0);

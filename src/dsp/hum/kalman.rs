@@ -133,8 +133,11 @@ impl<const N: usize> KalmanBank<N> {
         moves
     }
 
-    pub fn doubt_rate(&mut self, variance: f64) {
-        self.filters.iter_mut().for_each(|filter| filter.covariance[3] += variance);
+    /// Adds to the variances of the value and of the rate.
+    pub fn add_variances(&mut self, value: f64, rate: f64) {
+        for Filter { covariance, .. } in &mut self.filters {
+            (covariance[0], covariance[3]) = (covariance[0] + value, covariance[3] + rate);
+        }
     }
 
     /// Gives every filter the blend's rate and no acceleration, for a stretch without measurements.

@@ -60,6 +60,8 @@ pub struct Context {
     pub humming: Lanes,
     /// The ratio by which the last block's restart scaled the fundamental, or 0.
     pub level_step: Lanes,
+    /// The mask of the channels whose hum has just stepped, or all of whose plain lines have, as no note would.
+    pub has_changed: Lanes,
 }
 
 impl Line {
@@ -266,8 +268,12 @@ impl Line {
             *seconds = (*seconds + mask.select(1.0, -2.0) * context.seconds).max(0.0);
         }
         let patience = self.shrinkage.select(TUNING.restart_seconds, TUNING.appear_seconds);
-        let is_lasting =
-            self.misfit_seconds[0].above(patience + context.tonality * TUNING.longest_note_seconds);
+        let is_lasting = self.misfit_seconds[0].above(
+            patience
+                + context.tonality
+                    * (Lanes::ONE - context.has_changed * self.shrinkage.above(0.0))
+                    * TUNING.longest_note_seconds,
+        );
         is_lasting.max(self.misfit_seconds[1].above(4.0 * TUNING.restart_seconds))
     }
 
@@ -284,6 +290,14 @@ impl Line {
         let doubt = (harmonics.needed_evidence / (self.evidence + TINY)).min(1.0);
         self.shrinkage = (Lanes::ONE - doubt.squared()) * context.humming;
         self.proven.approach(self.shrinkage, context.seconds / TUNING.noise_seconds);
+    }
+
+    /// The mask of the lines that stand well above their noise, and of those among them that no longer fit.
+    #[inline(always)]
+    pub fn plain_and_misfit(&self) -> [Lanes; 2] {
+        let plain =
+            (self.amplitude.power() * self.shrinkage).above(self.floor.0 * TUNING.misfit_ratio.powi(2));
+        [plain, plain * self.misfit_seconds[0].above(TUNING.restart_seconds / 2.0)]
     }
 
     /// The mask of the lines whose drift has turned them by about half a radian or more.

@@ -167,6 +167,10 @@ impl Tracker {
         let verdict = self.mains.step_test.update(layout, &self.harmonics, groups);
         self.mains.step_radians = if let Verdict::Step(radians) = verdict { radians } else { 0.0 };
         let stepped = Lanes::from(self.mains.step_radians.abs());
+        if stepped.any() {
+            // A step is measured while every line leaks into its neighbours.
+            self.mains.bank.add_variances(TUNING.least_step_radians.powi(2), 0.0);
+        }
         if verdict != Verdict::NoStep {
             for line in self.lines.chunks_exact_mut(stride).flat_map(|lines| &mut lines[..vectors]) {
                 line.precision = Lanes::ZERO;
@@ -186,7 +190,7 @@ impl Tracker {
         // A small step, or a restart or a turn in most channels, may as well be a change of frequency.
         let is_small = self.mains.step_radians != 0.0 && !self.has_jumped();
         if is_small || 2.0 * restarts > layout.channels as f64 {
-            self.mains.bank.doubt_rate((TUNING.least_step_radians / TUNING.restart_seconds).powi(2));
+            self.mains.bank.add_variances(0.0, (TUNING.least_step_radians / TUNING.restart_seconds).powi(2));
         }
         self.harmonics[..vectors].iter_mut().for_each(|harmonics| harmonics.count_channels(layout));
         let hears_hum = self.groups.iter().any(|group| group.humming.any());
