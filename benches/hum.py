@@ -133,7 +133,7 @@ def score_recording(name: str, rate: int, frames: Samples) -> None:
 
     def heights(power: Samples) -> Samples:
         floors = [np.median(before[(distance > 3) & (distance < 8)], axis=0) for distance in distances.T]
-        return np.array([power[distance <= 1].mean(axis=0) for distance in distances.T]) / np.array(floors)
+        return np.asarray(np.divide([power[distance <= 1].mean(axis=0) for distance in distances.T], floors))
 
     usual = notched(rate, frames, lines, lambda hz: hz / 30)
     clear = (distances.min(axis=1) > 3) & (np.arange(len(before)) > 2)

@@ -20,7 +20,7 @@ pub struct HumSpec {
     #[serde(default)]
     pub mains: Mains,
     /// The harmonics that may be removed: a count that includes the fundamental, or a list such as [1, 3, 5].
-    /// Left out: up to 50 (14 with over 64 channels), aliased ones included. Each is removed only where it is found.
+    /// Left out: all up to 20 kHz (14 with over 64 channels), aliased ones included. Each is removed only where it is found.
     pub harmonics: Option<OneOrMany<usize>>,
     /// A channel that carries the mains, by name or by number from 1. It passes untouched.
     pub reference: Option<ChannelRef>,

@@ -91,8 +91,11 @@ fn describe(record: &Record) -> String {
         }
     }
     if removed > 0.0 {
-        let (rms, left_db) = (removed.sqrt(), 10.0 * (removed / left.max(removed * 1e-10)).log10());
-        text += &format!(", removed hum of {rms:.3e} RMS, and left it about {left_db:.0} dB lower");
+        text += &format!(", removed hum of {:.3e} RMS, and left ", removed.sqrt());
+        text += &match left > 0.0 {
+            true => format!("it about {:.0} dB lower", 10.0 * (removed / left).log10()),
+            false => "none that shows above the noise".to_owned(),
+        };
     }
     text
 }

@@ -75,7 +75,7 @@ fn the_log_says_what_was_found_and_removed() {
     let scene = Scene::noise(1000.0, 10.0, 0.05, 4).with_hum(50.12, &[(1, 0.5)]);
     let (ran, _) = filter("", 1000, 1, &scene.input());
     // A sine of 0.5 has an RMS of 0.354.
-    ran.exits(0, &["mains at 50.12", "locked after 0.", "removed hum of 3.5", "e-1 RMS", "dB lower"]);
+    ran.exits(0, &["mains at 50.12", "locked after 0.", "removed hum of 3.5", "e-1 RMS, and left"]);
 }
 
 #[test]
