@@ -29,7 +29,8 @@ fn a_file_gets_what_the_library_gives_through_every_upheaval() {
     for keys in ["", "mains = 60", "harmonics = [1, 3]", "reference = 2"] {
         let (ran, output) = filter(keys, 1000, 2, &input);
         assert!(output != input && output == narrowed(&clean(keys, 1000.0, 2, &input)), "{keys}");
-        assert!(!ran.stderr.contains("WARN"), "{keys}: {}", ran.stderr);
+        // Pinned to the other grid, it leaves the first six seconds' hum, and says so.
+        assert_eq!(ran.stderr.contains("WARN"), keys == "mains = 60", "{keys}: {}", ran.stderr);
     }
 }
 
@@ -72,7 +73,7 @@ fn a_key_out_of_range_is_refused_by_name() {
 
 #[test]
 fn the_log_says_what_was_found_and_removed() {
-    let scene = Scene::noise(1000.0, 10.0, 0.05, 4).with_hum(50.12, &[(1, 0.5)]);
+    let scene = Scene::noise(1000.0, 10.0, 0.05, 4).with_hum(50.125, &[(1, 0.5)]);
     let (ran, _) = filter("", 1000, 1, &scene.input());
     // A sine of 0.5 has an RMS of 0.354.
     ran.exits(0, &["mains at 50.12", "locked after 0.", "removed hum of 3.5", "e-1 RMS, and left"]);
@@ -87,7 +88,7 @@ fn a_strong_line_that_stayed_is_named_with_the_setting_that_takes_it() {
     slow_clock.assert_error_below(-30.0, &output, 3.0..12.0, "");
     assert!(!ran.stderr.contains("WARN"), "{}", ran.stderr);
 
-    let screen = Scene::noise(1000.0, 12.0, 0.05, 6).with_hum(50.0, BUZZ).with_hum(60.0, &[(1, 2.0)]);
+    let screen = Scene::noise(1000.0, 12.0, 0.05, 6).with_hum(50.05, BUZZ).with_hum(60.0, &[(1, 2.0)]);
     filter("", 1000, 1, &screen.input())
         .0
         .exits(0, &["mains at 50.0", "second hum stage with `mains = 60.0`"]);
