@@ -124,7 +124,8 @@ impl Channels {
             let counts = harmonics.numbers.below(TUNING.tonal_harmonics);
             (tones, counted) = (tones + line.whitener.engaged * counts, counted + counts);
             (removed, missed) = (removed + line.prediction().power(), missed + line.missed_power());
-            if line.evidence.above(TUNING.channel_evidence).any() {
+            // Among hundreds of lines, chance would soon give less.
+            if line.evidence.above(3.0 * TUNING.channel_evidence).any() {
                 highest = vector + 1;
             }
         }
