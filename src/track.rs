@@ -29,7 +29,7 @@ pub struct Channel {
     pub unit: String,
     pub role: Role,
     /// What the stages have done to it.
-    pub history: History,
+    pub history: Provenance,
     /// Each of those stages in a few characters, as EDF's prefiltering field has them.
     pub prefiltering: Vec<String>,
 }
@@ -50,7 +50,7 @@ pub enum Role {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct History {
+pub struct Provenance {
     /// Whether any stage has changed the samples.
     pub filtered: bool,
     /// Whether a stage has moved them to another scale or offset, so that the source's range may not hold them.
@@ -86,7 +86,7 @@ impl Channel {
             name: String::new(),
             unit: String::new(),
             role: Role::Signal,
-            history: History::default(),
+            history: Provenance::default(),
             prefiltering: Vec::new(),
         }
     }

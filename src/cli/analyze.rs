@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::analyze_motion::Motion;
 use super::file_flags::InputFlags;
 use super::options::parse_rate_hz;
-use super::progress::Progress;
+use super::progress::BatchProgress;
 use crate::analysis::{Findings, Survey};
 use crate::failure::{Failure, Result};
 use crate::formats;
@@ -15,7 +15,7 @@ use crate::stream::{self, Block};
 /// Find the hum in a recording and propose a spec
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  latticed analyze eeg.edf --report eeg.html")]
-pub struct Analyze {
+pub struct AnalyzeArgs {
     /// The recording; `-` is a pipe
     #[arg(value_name = "IN")]
     path: PathBuf,
@@ -37,7 +37,7 @@ pub struct Analyze {
     input: InputFlags,
 }
 
-impl Analyze {
+impl AnalyzeArgs {
     pub fn run(self) -> Result<()> {
         let mut source = formats::open_source(&self.path, &self.input.options())?;
         if self.derivative {
@@ -53,7 +53,7 @@ impl Analyze {
         let mut surveys: Vec<Survey> =
             source.tracks().iter().map(|track| Survey::new(track, self.mains, report.is_some())).collect();
         let mut block = Block::default();
-        let progress = Progress::new(1, true);
+        let progress = BatchProgress::new(1, true);
         let mut share = progress.share();
         while source.read(&mut block)? {
             share.reach(source.progress());

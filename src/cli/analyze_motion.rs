@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::progress::Progress;
+use super::progress::BatchProgress;
 use crate::design::round_up;
 use crate::dsp::derivative::Estimate;
 use crate::dsp::offline::OfflinePipeline;
@@ -26,7 +26,7 @@ impl Motion {
         let spec: Spec = DerivativeSpec::toml_for_passband(Passband::Auto, 0.0).parse()?;
         let mut routed =
             route_for(&spec, source.tracks()).map_err(|error| Failure::bad_data(error.message()))?;
-        let (folder, progress) = (ScratchFolder::for_output("-".as_ref()), Progress::new(1, true));
+        let (folder, progress) = (ScratchFolder::for_output("-".as_ref()), BatchProgress::new(1, true));
         let mut share = progress.share();
         offline::run_offline(source, &mut routed, Box::new(Discard), &folder, false, |step| {
             share.reach(step.progress)

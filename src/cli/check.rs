@@ -13,7 +13,7 @@ const ASSUMED_RATE_HZ: f64 = 48_000.0;
 /// Validate a spec, design its filters, and show asked beside achieved
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  latticed check -c eeg.toml --rate 250")]
-pub struct Check {
+pub struct CheckArgs {
     #[command(flatten)]
     spec: SpecPath,
     /// The sample rate [default: that of the spec's input, or else 48000]
@@ -21,7 +21,7 @@ pub struct Check {
     rate: Option<f64>,
 }
 
-impl Check {
+impl CheckArgs {
     pub fn run(self) -> Result<()> {
         let path = self.spec.resolve()?;
         let spec = read_spec(&path)?;

@@ -9,12 +9,12 @@ use crate::failure::Result;
 #[command(
     after_help = "Example:\n  latticed completions bash > ~/.local/share/bash-completion/completions/latticed"
 )]
-pub struct Completions {
+pub struct CompletionsArgs {
     /// The shell
     shell: clap_complete::Shell,
 }
 
-impl Completions {
+impl CompletionsArgs {
     pub fn run(self) -> Result<()> {
         let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut super::Arguments::command(), "latticed", &mut script);

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::options::{SpecPath, parse_rate_hz};
 use crate::failure::{Failure, Result};
 use crate::formats::read_spec;
-use crate::plan::{self, Filter};
+use crate::plan::{self, StageFilter};
 use crate::report::chart;
 use crate::report::design::{CELL_PIXELS, COLUMNS, Comparison, c_header, json, plot, summary};
 use crate::spec::Spec;
@@ -14,7 +14,7 @@ use crate::stream::write_file;
 /// Design the filters of a spec, to export, compare or plot them
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  latticed design -c hum.toml --rate 48000 --format json --plot hum.svg")]
-pub struct Design {
+pub struct DesignArgs {
     #[command(flatten)]
     spec: SpecPath,
     /// The sample rate [default: that of the spec's input]
@@ -54,7 +54,7 @@ fn parse_picture(text: &str) -> std::result::Result<Picture, &'static str> {
     (picture.is_png || ends_in("svg")).then_some(picture).ok_or("the name must end in .svg or .png")
 }
 
-impl Design {
+impl DesignArgs {
     pub fn run(self) -> Result<()> {
         if self.compare && self.format == ExportFormat::C {
             return Err(Failure::usage(
@@ -72,14 +72,14 @@ impl Design {
         let design = plan::Design::new(&spec, rate_hz)?;
         log_warnings(&design);
         if self.format != ExportFormat::Table
-            && design.stages.iter().any(|stage| matches!(stage.filter, Filter::Hum(_)))
+            && design.stages.iter().any(|stage| matches!(stage.filter, StageFilter::Hum(_)))
         {
             tracing::warn!(
                 "a hum stage adapts, so it exports no sections: a notch stage is its fixed counterpart"
             );
         }
         let tunes_itself =
-            |stage: &plan::DesignedStage| matches!(stage.filter, Filter::SelfTuningDerivative { .. });
+            |stage: &plan::DesignedStage| matches!(stage.filter, StageFilter::SelfTuningDerivative { .. });
         if self.format != ExportFormat::Table && design.stages.iter().any(tunes_itself) {
             tracing::warn!(
                 "`passband = \"auto\"` adapts, so it exports no sections: `latticed analyze --derivative` proposes a fixed stage"

@@ -7,9 +7,9 @@ use crate::report::{Align, Table};
 /// List the hosts, devices, serial ports and LSL streams, spelt as a spec takes them
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  latticed devices")]
-pub struct Devices {}
+pub struct DevicesArgs {}
 
-impl Devices {
+impl DevicesArgs {
     pub fn run(self) -> Result<()> {
         let sections: Vec<String> =
             list_hosts().iter().map(section).chain([serial_section(), lsl_section()]).collect();

@@ -8,7 +8,7 @@ use crate::stream::write_file;
 /// Write a commented spec for a use
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  latticed init audio ~/.config/latticed/latticed.toml")]
-pub struct Init {
+pub struct InitArgs {
     /// What the spec is for
     #[arg(value_name = "USE", default_value = "audio", ignore_case = true)]
     purpose: Purpose,
@@ -40,7 +40,7 @@ enum Purpose {
     Generator,
 }
 
-impl Init {
+impl InitArgs {
     pub fn run(self) -> Result<()> {
         let text = match self.purpose {
             Purpose::Audio => include_str!("../../config/audio.toml"),

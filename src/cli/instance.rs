@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::daemon::control::{Client, Instance};
+use crate::daemon::control::{ControlClient, Instance};
 use crate::failure::Result;
 
 #[derive(clap::Args)]
@@ -20,7 +20,7 @@ impl InstanceFlags {
         self.socket.map(Instance::At).or(self.name.map(Instance::Named)).unwrap_or(Instance::Unnamed)
     }
 
-    pub fn client(self) -> Result<Client> {
-        Client::find(&self.instance())
+    pub fn client(self) -> Result<ControlClient> {
+        ControlClient::find(&self.instance())
     }
 }

@@ -9,12 +9,12 @@ use crate::failure::{Failure, Result};
 /// Write a man page for each command into a folder
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  latticed man ~/.local/share/man/man1")]
-pub struct Man {
+pub struct ManArgs {
     /// The folder, which is made if need be
     folder: PathBuf,
 }
 
-impl Man {
+impl ManArgs {
     pub fn run(self) -> Result<()> {
         crate::stream::create_folder(&self.folder)?;
         clap_mangen::generate_to(super::Arguments::command(), &self.folder)

@@ -42,21 +42,21 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    Demo(demo::Demo),
-    Filter(filter::Filter),
-    Analyze(analyze::Analyze),
-    Init(init::Init),
-    Check(check::Check),
-    Design(design::Design),
-    Devices(devices::Devices),
-    Run(run::Run),
-    Status(status::ShowStatus),
-    Monitor(monitor::Monitor),
-    Reload(reload::Reload),
-    Bypass(bypass::Bypass),
-    Schema(schema::Schema),
-    Completions(completions::Completions),
-    Man(man::Man),
+    Demo(demo::DemoArgs),
+    Filter(filter::FilterArgs),
+    Analyze(analyze::AnalyzeArgs),
+    Init(init::InitArgs),
+    Check(check::CheckArgs),
+    Design(design::DesignArgs),
+    Devices(devices::DevicesArgs),
+    Run(run::RunArgs),
+    Status(status::StatusArgs),
+    Monitor(monitor::MonitorArgs),
+    Reload(reload::ReloadArgs),
+    Bypass(bypass::BypassArgs),
+    Schema(schema::SchemaArgs),
+    Completions(completions::CompletionsArgs),
+    Man(man::ManArgs),
 }
 
 impl Command {

@@ -9,7 +9,7 @@ const STEPS_PER_FILE: u64 = 1000;
 
 static SHOWN: OnceLock<ProgressBar> = OnceLock::new();
 
-pub struct Progress(ProgressBar);
+pub struct BatchProgress(ProgressBar);
 
 /// Standard error, with the bar kept below what is written.
 pub struct AboveBar;
@@ -20,7 +20,7 @@ pub struct FileProgress<'a> {
     steps: u64,
 }
 
-impl Progress {
+impl BatchProgress {
     /// Hidden under `--quiet`, or unless `wanted`.
     pub fn new(files: usize, wanted: bool) -> Self {
         if !wanted || !tracing::enabled!(tracing::Level::INFO) {
@@ -54,7 +54,7 @@ impl Drop for FileProgress<'_> {
     }
 }
 
-impl Drop for Progress {
+impl Drop for BatchProgress {
     fn drop(&mut self) {
         self.0.finish_and_clear();
     }

@@ -9,7 +9,7 @@ use crate::failure::Result;
 /// Run the daemon: filter from the spec's input to its output, and follow changes to the spec
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  latticed run -c config/hum-50.toml")]
-pub struct Run {
+pub struct RunArgs {
     #[command(flatten)]
     spec: SpecPath,
     #[command(flatten)]
@@ -19,7 +19,7 @@ pub struct Run {
     metrics: Option<SocketAddr>,
 }
 
-impl Run {
+impl RunArgs {
     pub fn run(self) -> Result<()> {
         crate::daemon::run(&self.spec.resolve()?, &self.daemon.instance(), self.metrics)
     }

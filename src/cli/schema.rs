@@ -5,9 +5,9 @@ use crate::failure::Result;
 /// Print the JSON Schema of the spec, for completion in an editor
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  latticed schema > latticed.schema.json")]
-pub struct Schema {}
+pub struct SchemaArgs {}
 
-impl Schema {
+impl SchemaArgs {
     pub fn run(self) -> Result<()> {
         super::print(&format!("{:#}\n", crate::spec::json_schema()))
     }

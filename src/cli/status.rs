@@ -10,7 +10,7 @@ use crate::report::{Align, Table};
 /// Show what a running daemon is doing
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  latticed status --json")]
-pub struct ShowStatus {
+pub struct StatusArgs {
     #[command(flatten)]
     daemon: InstanceFlags,
     /// Print every field as JSON
@@ -18,7 +18,7 @@ pub struct ShowStatus {
     json: bool,
 }
 
-impl ShowStatus {
+impl StatusArgs {
     pub fn run(self) -> Result<()> {
         let status = self.daemon.client()?.status()?;
         if self.json {

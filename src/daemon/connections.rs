@@ -27,7 +27,7 @@ pub trait Protocol: Send + Sync + 'static {
     fn answer(&self, request: Option<&[u8]>) -> Vec<u8>;
 }
 
-struct Client {
+struct ServedClient {
     socket: File,
     has_asked: AtomicBool,
 }
@@ -36,7 +36,7 @@ struct Client {
 pub fn serve(accept: impl Fn() -> std::io::Result<OwnedFd> + Send + 'static, protocol: impl Protocol) {
     let protocol = Arc::new(protocol);
     std::thread::spawn(move || {
-        let mut clients: VecDeque<Weak<Client>> = VecDeque::new();
+        let mut clients: VecDeque<Weak<ServedClient>> = VecDeque::new();
         loop {
             let Ok(socket) = accept() else {
                 // Out of descriptors, most likely, which trying again at once would not mend.
@@ -44,7 +44,8 @@ pub fn serve(accept: impl Fn() -> std::io::Result<OwnedFd> + Send + 'static, pro
                 continue;
             };
             if make_room(&mut clients) {
-                let client = Arc::new(Client { socket: socket.into(), has_asked: AtomicBool::new(false) });
+                let client =
+                    Arc::new(ServedClient { socket: socket.into(), has_asked: AtomicBool::new(false) });
                 clients.push_back(Arc::downgrade(&client));
                 let protocol = protocol.clone();
                 // If no thread can be had, this client is turned away.
@@ -54,13 +55,13 @@ pub fn serve(accept: impl Fn() -> std::io::Result<OwnedFd> + Send + 'static, pro
     });
 }
 
-fn make_room(clients: &mut VecDeque<Weak<Client>>) -> bool {
+fn make_room(clients: &mut VecDeque<Weak<ServedClient>>) -> bool {
     clients.retain(|client| client.strong_count() > 0);
     if clients.len() < MOST_CLIENTS {
         return true;
     }
     let is_silent =
-        |client: &Weak<Client>| client.upgrade().is_none_or(|client| !client.has_asked.load(Relaxed));
+        |client: &Weak<ServedClient>| client.upgrade().is_none_or(|client| !client.has_asked.load(Relaxed));
     let Some(oldest) = clients.iter().position(is_silent) else { return false };
     if let Some(client) = clients.remove(oldest).and_then(|client| client.upgrade()) {
         rustix::net::shutdown(&client.socket, Shutdown::Both).ok();
@@ -68,7 +69,7 @@ fn make_room(clients: &mut VecDeque<Weak<Client>>) -> bool {
     true
 }
 
-impl Client {
+impl ServedClient {
     /// One request and its answer. An error concerns this client alone, so nobody looks at it.
     fn converse(&self, protocol: &impl Protocol) -> std::io::Result<()> {
         set_socket_timeout(&self.socket, Timeout::Recv, Some(CLIENT_TIMEOUT))?;

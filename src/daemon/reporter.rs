@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::designer::PipelineInfo;
 use super::session::Session;
-use super::status::{ChannelStatus, Hum, LastReload, Latency, Phase, Status, unix_time};
+use super::status::{ChannelStatus, HumStatus, LastReload, Latency, Phase, Status, unix_time};
 use super::strays::StrayReporter;
 use super::systemd::Notifier;
 use crate::failure::{Cause, Failure, Result};
@@ -127,7 +127,7 @@ impl StatusReporter {
             if let Some(hz) = mains_hz.filter(|_| !hum.locked && hum.first_lock_seconds.is_none()) {
                 tracing::info!("the hum stage has locked on mains at {hz:.3} Hz");
             }
-            *hum = Hum { locked: mains_hz.is_some(), mains_hz, first_lock_seconds, ..*hum };
+            *hum = HumStatus { locked: mains_hz.is_some(), mains_hz, first_lock_seconds, ..*hum };
             self.strays.observe(meters, hum);
         }
         self.is_lock_settled |= mains_hz.is_some();
@@ -195,7 +195,7 @@ impl StatusReporter {
         (status.state, status.waiting_for) = (Phase::Starting, None);
         (status.rate_hz, status.period_frames, status.drift_ppm) = (None, None, None);
         (status.latency, status.load) = (None, None);
-        status.hum = status.hum.map(|_| Hum::default());
+        status.hum = status.hum.map(|_| HumStatus::default());
         status.channels.clear();
         status.outputs.clear();
     }

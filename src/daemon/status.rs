@@ -43,7 +43,7 @@ pub struct Status {
     pub last_reload: Option<LastReload>,
     pub last_error: Option<LastError>,
     /// Absent without a hum stage.
-    pub hum: Option<Hum>,
+    pub hum: Option<HumStatus>,
     pub channels: Vec<ChannelStatus>,
     pub outputs: Vec<OutputStatus>,
 }
@@ -96,7 +96,7 @@ pub struct LastError {
 }
 
 #[derive(Clone, Copy, Debug, Default, Deserialize, Serialize)]
-pub struct Hum {
+pub struct HumStatus {
     pub locked: bool,
     pub mains_hz: Option<f64>,
     /// The input that had passed when it first locked.
@@ -150,7 +150,7 @@ impl Status {
     pub(super) fn set_spec(&mut self, spec: &Spec) {
         self.spec.text = spec.text().to_owned();
         self.spec.stages = spec.stages.iter().map(|stage| stage.kind.name().to_owned()).collect();
-        self.hum = self.spec.stages.iter().any(|kind| kind == "hum").then(Hum::default);
+        self.hum = self.spec.stages.iter().any(|kind| kind == "hum").then(HumStatus::default);
     }
 
     pub(super) fn set_error(&mut self, message: &str) {

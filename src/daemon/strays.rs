@@ -1,7 +1,7 @@
 //! Looks at the output now and then for a strong line that the `hum` stage has left.
 
 use super::meters::Meters;
-use super::status::Hum;
+use super::status::HumStatus;
 use crate::analysis::StrayWatch;
 
 /// The input between the end of one look and the start of the next.
@@ -16,7 +16,7 @@ pub struct StrayReporter {
 
 impl StrayReporter {
     /// Keeps `hum.stray_line` up to date, and logs a line when it appears.
-    pub fn observe(&mut self, meters: &Meters, hum: &mut Hum) {
+    pub fn observe(&mut self, meters: &Meters, hum: &mut HumStatus) {
         if meters.output.end() <= self.next_frame {
             return;
         }

@@ -27,9 +27,9 @@ const LONGEST_OPENING: Duration = Duration::from_secs(60);
 const STOP_GRACE: Duration = Duration::from_millis(300);
 
 /// Breaks with the daemon's own result.
-type Step = ControlFlow<Result<()>>;
+type LoopFlow = ControlFlow<Result<()>>;
 
-enum State {
+enum SessionState {
     Opening(OpenReason),
     Running(Box<Session>),
     Waiting(Duration),
@@ -49,7 +49,7 @@ pub struct Supervisor {
     spec: Spec,
     /// The ticket of the reload that brought `spec`. News of any earlier one comes too late.
     spec_ticket: u64,
-    state: State,
+    state: SessionState,
     state_since: Instant,
     retry_pause: Duration,
     reloads: Reloads,
@@ -63,7 +63,7 @@ impl Supervisor {
         Self {
             spec,
             spec_ticket: 0,
-            state: State::Waiting(Duration::ZERO),
+            state: SessionState::Waiting(Duration::ZERO),
             state_since: Instant::now(),
             retry_pause: RETRY_PAUSES[0],
             reloads: Reloads::new(spec_path),
@@ -93,9 +93,9 @@ impl Supervisor {
         };
         self.reporter.stopping();
         let deadline = Instant::now() + STOP_GRACE;
-        while let (State::Opening(_), true) = (&self.state, result.is_ok()) {
+        while let (SessionState::Opening(_), true) = (&self.state, result.is_ok()) {
             match events.recv_deadline(deadline) {
-                Ok(Event::Opened(Ok(session))) => self.state = State::Running(session),
+                Ok(Event::Opened(Ok(session))) => self.state = SessionState::Running(session),
                 Ok(Event::Opened(Err(_))) | Err(_) => break,
                 Ok(_) => {}
             }
@@ -107,17 +107,17 @@ impl Supervisor {
 
     fn tick_interval(&self) -> Duration {
         let interval = match self.state {
-            State::Running(_) => POLL_INTERVAL,
-            State::Opening(_) => RETRY_PAUSES[1],
-            State::Waiting(pause) => pause.saturating_sub(self.state_since.elapsed()),
+            SessionState::Running(_) => POLL_INTERVAL,
+            SessionState::Opening(_) => RETRY_PAUSES[1],
+            SessionState::Waiting(pause) => pause.saturating_sub(self.state_since.elapsed()),
         };
         interval.min(self.reporter.feed_interval())
     }
 
-    fn tick(&mut self) -> Step {
+    fn tick(&mut self) -> LoopFlow {
         let elapsed = self.state_since.elapsed();
         match &mut self.state {
-            State::Running(session) => {
+            SessionState::Running(session) => {
                 session.installer.drop_retired();
                 self.reporter.observe(session);
                 match session.transport.poll() {
@@ -134,14 +134,14 @@ impl Supervisor {
                     }
                 }
             }
-            State::Opening(_) if elapsed > LONGEST_OPENING => {}
-            State::Waiting(pause) if elapsed >= *pause => self.open(OpenReason::Resume),
-            State::Opening(_) | State::Waiting(_) => self.reporter.retrying(),
+            SessionState::Opening(_) if elapsed > LONGEST_OPENING => {}
+            SessionState::Waiting(pause) if elapsed >= *pause => self.open(OpenReason::Resume),
+            SessionState::Opening(_) | SessionState::Waiting(_) => self.reporter.retrying(),
         }
         Continue(())
     }
 
-    fn handle(&mut self, event: Event) -> Step {
+    fn handle(&mut self, event: Event) -> LoopFlow {
         match event {
             Event::Stop => return Break(Ok(())),
             Event::Opened(result) => return self.opened(result),
@@ -154,7 +154,7 @@ impl Supervisor {
             }
             Event::Inspect(reply) => {
                 let mut meters = None;
-                if let State::Running(session) = &self.state {
+                if let SessionState::Running(session) = &self.state {
                     self.reporter.observe(session);
                     meters = Some(session.meters.clone());
                 }
@@ -164,7 +164,7 @@ impl Supervisor {
         Continue(())
     }
 
-    fn enter(&mut self, state: State) -> State {
+    fn enter(&mut self, state: SessionState) -> SessionState {
         self.state_since = Instant::now();
         std::mem::replace(&mut self.state, state)
     }
@@ -177,11 +177,13 @@ impl Supervisor {
         let opener = self.opener.clone();
         in_background(&self.events, move || open(&opener, &spec), Event::Opened);
         self.reporter.retrying();
-        self.enter(State::Opening(reason));
+        self.enter(SessionState::Opening(reason));
     }
 
-    fn opened(&mut self, result: Result<Box<Session>>) -> Step {
-        let State::Opening(reason) = self.enter(State::Waiting(Duration::ZERO)) else { return Continue(()) };
+    fn opened(&mut self, result: Result<Box<Session>>) -> LoopFlow {
+        let SessionState::Opening(reason) = self.enter(SessionState::Waiting(Duration::ZERO)) else {
+            return Continue(());
+        };
         let concluded = match (reason, &result) {
             (OpenReason::Resume, _) => None,
             (OpenReason::FallBack(ticket, failure), _) => Some((ticket, Err(failure))),
@@ -204,7 +206,7 @@ impl Supervisor {
             Ok(session) => {
                 self.opener.last = Some(session.installer.clone());
                 self.reporter.opened(&session);
-                self.enter(State::Running(session));
+                self.enter(SessionState::Running(session));
             }
             Err(failure) if self.opener.last.is_some() || (waits && failure.cause == Cause::Unavailable) => {
                 self.wait(&failure)
@@ -221,12 +223,14 @@ impl Supervisor {
         self.reporter.waiting(failure);
         let pause = if failure.cause == Cause::BadSpec { UNSUITABLE_PAUSE } else { self.retry_pause };
         self.retry_pause = (self.retry_pause * 2).min(RETRY_PAUSES[1]);
-        self.enter(State::Waiting(pause));
+        self.enter(SessionState::Waiting(pause));
     }
 
     /// Stops the session, if there is one.
     fn close(&mut self) -> Result<()> {
-        let State::Running(mut session) = self.enter(State::Waiting(Duration::ZERO)) else { return Ok(()) };
+        let SessionState::Running(mut session) = self.enter(SessionState::Waiting(Duration::ZERO)) else {
+            return Ok(());
+        };
         self.spec_ticket = self.reloads.restart();
         let stopped = session.transport.stop();
         self.reporter.closed(&session);
@@ -251,17 +255,17 @@ impl Supervisor {
     /// A request that comes during an opening waits for its end.
     fn begin_reload(&mut self) {
         match &self.state {
-            State::Running(session) => {
+            SessionState::Running(session) => {
                 if let Some((ticket, work)) = self.reloads.job(&session.installer, &self.opener.designer) {
                     in_background(&self.events, work, move |outcome| Event::Reloaded(ticket, outcome));
                 }
             }
-            State::Waiting(_) => {
+            SessionState::Waiting(_) => {
                 if let Some((ticket, spec)) = self.reloads.begin() {
                     self.open(OpenReason::Try(ticket, Box::new(spec)));
                 }
             }
-            State::Opening(_) => {}
+            SessionState::Opening(_) => {}
         }
     }
 

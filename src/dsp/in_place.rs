@@ -7,22 +7,51 @@ use super::sample::Sample;
 const PIECE_SAMPLES: usize = 1024;
 const LEAST_PIECE_FRAMES: usize = 64;
 
+/// A filter of interleaved f64 that owns [`PieceBuffers`], and so can work in place.
+pub trait InPlace {
+    fn buffers(&mut self) -> &mut PieceBuffers;
+
+    fn filter(&mut self, input: &[f64], output: &mut [f64]);
+
+    fn filter_interleaved<S: Sample>(&mut self, frames: &mut [S]) {
+        assert!(
+            frames.len().is_multiple_of(self.buffers().outputs),
+            "the buffer must hold a whole number of frames"
+        );
+        let mut buffers = std::mem::take(self.buffers());
+        buffers.interleaved(frames, |input, output| self.filter(input, output));
+        *self.buffers() = buffers;
+    }
+
+    fn filter_planar<S: Sample>(&mut self, channels: &mut [impl AsMut<[S]>]) {
+        assert!(channels.len() == self.buffers().outputs, "there must be a buffer for each output channel");
+        let frames = channels[0].as_mut().len();
+        assert!(
+            channels.iter_mut().all(|channel| channel.as_mut().len() == frames),
+            "the buffers must be of one length"
+        );
+        let mut buffers = std::mem::take(self.buffers());
+        buffers.planar(channels, frames, |input, output| self.filter(input, output));
+        *self.buffers() = buffers;
+    }
+}
+
 /// Buffers for a piece of input and of output. The default holds none, and stands in while they are lent out.
 #[derive(Clone, Debug, Default)]
-pub struct InPlace {
+pub struct PieceBuffers {
     inputs: usize,
     outputs: usize,
     input: Vec<f64>,
     output: Vec<f64>,
 }
 
-impl InPlace {
+impl PieceBuffers {
     pub fn new(inputs: usize, outputs: usize) -> Self {
         let frames = (PIECE_SAMPLES / outputs).max(LEAST_PIECE_FRAMES);
         Self { inputs, outputs, input: vec![0.0; frames * inputs], output: vec![0.0; frames * outputs] }
     }
 
-    pub fn interleaved<S: Sample>(&mut self, frames: &mut [S], mut filter: impl FnMut(&[f64], &mut [f64])) {
+    fn interleaved<S: Sample>(&mut self, frames: &mut [S], mut filter: impl FnMut(&[f64], &mut [f64])) {
         let (inputs, outputs) = (self.inputs, self.outputs);
         for piece in frames.chunks_mut(self.output.len()) {
             let input = &mut self.input[..piece.len() / outputs * inputs];
@@ -41,7 +70,7 @@ impl InPlace {
     }
 
     /// Each of `channels` holds `frames` samples.
-    pub fn planar<S: Sample>(
+    fn planar<S: Sample>(
         &mut self,
         channels: &mut [impl AsMut<[S]>],
         frames: usize,
@@ -61,21 +90,6 @@ impl InPlace {
                 |_, _| {},
             );
         }
-    }
-
-    pub fn check_interleaved<S>(&self, frames: &[S]) {
-        assert!(frames.len().is_multiple_of(self.outputs), "the buffer must hold a whole number of frames");
-    }
-
-    /// Returns the number of frames.
-    pub fn check_planar<S>(&self, channels: &mut [impl AsMut<[S]>]) -> usize {
-        assert!(channels.len() == self.outputs, "there must be a buffer for each output channel");
-        let frames = channels[0].as_mut().len();
-        assert!(
-            channels.iter_mut().all(|channel| channel.as_mut().len() == frames),
-            "the buffers must be of one length"
-        );
-        frames
     }
 }
 

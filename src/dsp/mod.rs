@@ -17,7 +17,7 @@ mod unwrap;
 
 pub use linear::LinearFilter;
 pub use network::{Allpass, Ladder, Network};
-pub use pipeline::{Pipeline, Processor, Stage};
+pub use pipeline::{Pipeline, PipelineStage, Processor};
 pub use sample::Sample;
 use stretches::{is_usable, stretches};
 pub use unwrap::Unwrapper;

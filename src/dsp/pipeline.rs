@@ -2,7 +2,7 @@
 
 use super::derivative::Differentiator;
 use super::hum::Canceller;
-use super::in_place::InPlace;
+use super::in_place::{InPlace, PieceBuffers};
 use super::linear::PIECE_SAMPLES;
 use super::sample::Sample;
 use super::simd::without_subnormals;
@@ -20,7 +20,7 @@ pub enum Processor {
 
 /// A processor, and the channels that it reads and writes.
 #[derive(Clone, Debug)]
-pub struct Stage {
+pub struct PipelineStage {
     pub processor: Processor,
     /// Indices into a frame.
     pub reads: Vec<usize>,
@@ -44,15 +44,15 @@ pub struct Stage {
 pub struct Pipeline {
     inputs: usize,
     outputs: usize,
-    stages: Vec<Stage>,
+    stages: Vec<PipelineStage>,
     /// Whether the first stage takes the input as it is, which saves copying it to the output.
     starts_on_input: bool,
     piece_frames: usize,
     gathered: Vec<f64>,
-    in_place: InPlace,
+    buffers: PieceBuffers,
 }
 
-impl Stage {
+impl PipelineStage {
     /// Runs on frames of its own channels alone.
     fn process_own(&mut self, frames: &mut [f64], seconds: &[f64]) {
         if let Some(unwrapper) = &mut self.unwrapper {
@@ -94,9 +94,19 @@ impl Stage {
     }
 }
 
+impl InPlace for Pipeline {
+    fn buffers(&mut self) -> &mut PieceBuffers {
+        &mut self.buffers
+    }
+
+    fn filter(&mut self, input: &[f64], output: &mut [f64]) {
+        self.process(input, output);
+    }
+}
+
 impl Pipeline {
     /// Every stage must read at least one channel.
-    pub(crate) fn new(inputs: usize, outputs: usize, stages: Vec<Stage>) -> Self {
+    pub(crate) fn new(inputs: usize, outputs: usize, stages: Vec<PipelineStage>) -> Self {
         let piece_frames = (PIECE_SAMPLES / outputs).max(LEAST_PIECE_FRAMES);
         let starts_on_input =
             inputs == outputs && stages.first().is_some_and(|stage| stage.takes_whole_frames(inputs));
@@ -107,7 +117,7 @@ impl Pipeline {
             starts_on_input,
             piece_frames,
             gathered: vec![0.0; piece_frames * outputs],
-            in_place: InPlace::new(inputs, outputs),
+            buffers: PieceBuffers::new(inputs, outputs),
         }
     }
 
@@ -187,10 +197,7 @@ impl Pipeline {
     ///
     /// If `frames` does not hold a whole number of them.
     pub fn process_interleaved<S: Sample>(&mut self, frames: &mut [S]) {
-        self.in_place.check_interleaved(frames);
-        let mut in_place = std::mem::take(&mut self.in_place);
-        in_place.interleaved(frames, |input, output| self.process(input, output));
-        self.in_place = in_place;
+        self.filter_interleaved(frames);
     }
 
     /// Filters `f32` or `f64` in place, as [`Self::process`] does, with a buffer for each output channel.
@@ -208,10 +215,7 @@ impl Pipeline {
     ///
     /// If there are too few or too many buffers, or they differ in length.
     pub fn process_planar<S: Sample>(&mut self, channels: &mut [impl AsMut<[S]>]) {
-        let frames = self.in_place.check_planar(channels);
-        let mut in_place = std::mem::take(&mut self.in_place);
-        in_place.planar(channels, frames, |input, output| self.process(input, output));
-        self.in_place = in_place;
+        self.filter_planar(channels);
     }
 
     /// Returns the number of frames.
@@ -341,11 +345,11 @@ impl Pipeline {
         })
     }
 
-    pub(crate) fn stages(&self) -> &[Stage] {
+    pub(crate) fn stages(&self) -> &[PipelineStage] {
         &self.stages
     }
 
-    pub(crate) fn stages_mut(&mut self) -> &mut [Stage] {
+    pub(crate) fn stages_mut(&mut self) -> &mut [PipelineStage] {
         &mut self.stages
     }
 

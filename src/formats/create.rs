@@ -145,10 +145,10 @@ fn create_audio(
     }
     let sink: Box<dyn Sink> = match format {
         Format::Wav => {
-            Box::new(WavSink::create(output, track, sample_type, header_of::<wav::Header>(source))?)
+            Box::new(WavSink::create(output, track, sample_type, header_of::<wav::WavHeader>(source))?)
         }
         Format::Flac => {
-            let original = header_of::<flac::Header>(source);
+            let original = header_of::<flac::FlacHeader>(source);
             let bits = original
                 .filter(|_| asked.is_none())
                 .map_or(8 * sample_type.bytes() as u32, |header| header.bits);
@@ -181,7 +181,7 @@ fn warn_of_losses(name: &str, format: Format, source: Option<&dyn Source>) {
     if source.is_some_and(Source::has_uneven_time) && !format.is_table() {
         tracing::warn!("{name} cannot hold the uneven times of the samples: write a table to keep them");
     }
-    let has_annotations = header_of(source).is_some_and(edf::Header::has_annotations)
+    let has_annotations = header_of(source).is_some_and(edf::EdfHeader::has_annotations)
         || header_of::<Metadata>(source).is_some_and(|metadata| !metadata.annotations.is_empty());
     if has_annotations && !matches!(format, Format::Edf | Format::Bdf) {
         tracing::warn!("{name} cannot hold the annotations: write .edf or .bdf to keep them");

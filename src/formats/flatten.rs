@@ -10,7 +10,7 @@ use crate::track::{Role, Track};
 pub struct Flattened {
     sink: Box<dyn Sink>,
     name: String,
-    queues: Vec<Queue>,
+    queues: Vec<PendingFrames>,
     /// The track and the place in it of each channel that goes out.
     picks: Vec<(usize, usize)>,
     /// Of the frames that are still to go out, if the source has any.
@@ -21,7 +21,7 @@ pub struct Flattened {
 }
 
 /// The frames of one track that are still needed.
-struct Queue {
+struct PendingFrames {
     frames: Vec<f64>,
     channels: usize,
     /// How many frames have been dropped from the front.
@@ -30,7 +30,7 @@ struct Queue {
     ratio: f64,
 }
 
-impl Queue {
+impl PendingFrames {
     /// The place in the queue of the frame that is current at output frame `index`.
     fn place(&self, index: u64) -> usize {
         // The margin keeps a product that should be whole from falling just short.
@@ -68,7 +68,7 @@ impl Flattened {
         picks.sort_by_key(|&(track, place)| tracks[track].channels[place].number);
         let channels = picks.iter().map(|&(track, place)| tracks[track].channels[place].clone()).collect();
         let sink = create(&Track { channels, ..fastest.clone() })?;
-        let queue = |track: &Track| Queue {
+        let queue = |track: &Track| PendingFrames {
             frames: Vec::new(),
             channels: track.channels.len(),
             dropped: 0,
@@ -143,7 +143,7 @@ impl Sink for Flattened {
 
     /// A track that ends before another has gaps to the end.
     fn finish(mut self: Box<Self>) -> Result<()> {
-        let span = |queue: &Queue| {
+        let span = |queue: &PendingFrames| {
             (queue.dropped as f64 + (queue.frames.len() / queue.channels) as f64) / queue.ratio
         };
         let frames = (self.queues.iter().map(span).fold(0.0, f64::max) - 1e-3).ceil() as u64;

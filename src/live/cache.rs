@@ -20,7 +20,7 @@ use crate::track::Track;
 #[derive(Clone, Default)]
 pub struct EndpointCache {
     open: Arc<Mutex<Open>>,
-    pub(super) audio: audio::Context,
+    pub(super) audio: audio::AudioContext,
     /// The output that the input's callback was to feed has refused to start, and must not hold up the others.
     pub(super) direct_output_failed: Arc<AtomicBool>,
 }

@@ -20,11 +20,11 @@ pub struct Endpoints {
     track: Track,
     is_continued: bool,
     is_first: bool,
-    devices: Devices,
+    devices: OpenedDevices,
     cache: EndpointCache,
 }
 
-enum Devices {
+enum OpenedDevices {
     None,
     Input(Capture),
     /// The one output.
@@ -55,17 +55,17 @@ impl Endpoints {
                         if failure.cause == Cause::Unavailable
                             && output::may_be_absent(outputs, index, is_first) =>
                     {
-                        Devices::Input(capture(None)?)
+                        OpenedDevices::Input(capture(None)?)
                     }
-                    (opened, Some(index)) => Devices::Both(opened?, index),
-                    (opened, None) => Devices::Input(opened?),
+                    (opened, Some(index)) => OpenedDevices::Both(opened?, index),
+                    (opened, None) => OpenedDevices::Input(opened?),
                 }
             }
-            _ if is_one_device(outputs) => Devices::Output(cache.audio.playback(&outputs[0], None)?),
-            _ => Devices::None,
+            _ if is_one_device(outputs) => OpenedDevices::Output(cache.audio.playback(&outputs[0], None)?),
+            _ => OpenedDevices::None,
         };
         let (track, is_continued) = match &devices {
-            Devices::Input(capture) | Devices::Both(capture, _) => (capture.track(), false),
+            OpenedDevices::Input(capture) | OpenedDevices::Both(capture, _) => (capture.track(), false),
             _ => cache.open_source(input, outputs)?,
         };
         let (input, outputs, cache) = (input.clone(), outputs.to_vec(), cache.clone());
@@ -83,7 +83,7 @@ impl Endpoints {
 
     /// Whether the callback will run on an audio thread. Elsewhere it may wait, and no frame is lost.
     pub fn is_real_time(&self) -> bool {
-        matches!(self.devices, Devices::Both(..))
+        matches!(self.devices, OpenedDevices::Both(..))
     }
 
     /// `track` describes what the callback makes.
@@ -94,20 +94,20 @@ impl Endpoints {
         // Devices start first, so that no file is created for a run that cannot be. They also stop first: an I/O
         // thread that waits for their ring then ends at once.
         let needs_thread = match self.devices {
-            Devices::None => true,
-            Devices::Input(capture) => {
+            OpenedDevices::None => true,
+            OpenedDevices::Input(capture) => {
                 let (device, source) = capture.record()?;
                 drivers.push(device);
                 cache.put_source(&input, source);
                 true
             }
-            Devices::Output(playback) => {
+            OpenedDevices::Output(playback) => {
                 let (device, sink) = playback.play(track)?;
                 drivers.push(device);
                 playback_sink = Some(sink);
                 true
             }
-            Devices::Both(capture, index) => {
+            OpenedDevices::Both(capture, index) => {
                 let engine = std::mem::replace(&mut callback, Box::new(Through));
                 let may_be_absent = output::may_be_absent(&outputs, index, is_first);
                 let (devices, tap) = capture

@@ -10,7 +10,7 @@ use crate::track::Track;
 const NOT_BUILT: &str = "this latticed has no audio devices: build it with the `audio` feature";
 
 #[derive(Clone, Default)]
-pub struct Context {}
+pub struct AudioContext {}
 
 pub enum Capture {}
 
@@ -22,7 +22,7 @@ pub fn list_hosts() -> Vec<HostListing> {
     Host::ALL.map(|host| HostListing { host, devices: Err(Failure::unavailable(NOT_BUILT)) }).into()
 }
 
-impl Context {
+impl AudioContext {
     pub fn keep_only(&self, _: &[OutputSpec]) {}
 
     pub fn capture(&self, _: &DeviceSpec, _: Option<&OutputSpec>, _: &[OutputSpec]) -> Result<Capture> {

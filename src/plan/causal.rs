@@ -1,11 +1,11 @@
 //! Builds the pipeline that runs a design block by block.
 
 use super::routing::{Placed, Planned, Routable, Routed, check_width, route};
-use super::{Design, DesignedStage, Filter};
+use super::{Design, DesignedStage, StageFilter};
 use crate::design::DesignError;
 use crate::dsp::derivative::Differentiator;
 use crate::dsp::hum::{Canceller, Settings};
-use crate::dsp::{LinearFilter, Pipeline, Processor, Stage, Unwrapper};
+use crate::dsp::{LinearFilter, Pipeline, PipelineStage, Processor, Unwrapper};
 use crate::spec::{SpecError, StageKind};
 use crate::track::Track;
 
@@ -42,34 +42,41 @@ pub fn route_tracks(spec: &crate::Spec, inputs: &[Track]) -> Result<Vec<Routed>,
     super::route_for(spec, inputs)
 }
 
-impl From<DesignedStage> for Planned<Filter> {
+impl From<DesignedStage> for Planned<StageFilter> {
     fn from(stage: DesignedStage) -> Self {
         Self { delay_samples: stage.delay_samples(), filter: stage.filter, warnings: stage.warnings }
     }
 }
 
 impl Routable for Pipeline {
-    type Filter = Filter;
+    type Filter = StageFilter;
 
-    fn design(kind: &StageKind, rate_hz: f64) -> Result<Planned<Filter>, DesignError> {
+    fn design(kind: &StageKind, rate_hz: f64) -> Result<Planned<StageFilter>, DesignError> {
         DesignedStage::new(kind, rate_hz).map(Planned::from)
     }
 
-    fn assemble(input: &Track, outputs: usize, stages: Vec<Placed<Filter>>, _: &[String]) -> Self {
-        let stage = |Placed { filter, reads, writes, reference, wrap }: Placed<Filter>| {
+    fn assemble(input: &Track, outputs: usize, stages: Vec<Placed<StageFilter>>, _: &[String]) -> Self {
+        let stage = |Placed { filter, reads, writes, reference, wrap }: Placed<StageFilter>| {
             let (rate_hz, channels) = (input.rate_hz, reads.len());
             let processor = match filter {
-                Filter::Linear(design) => Processor::Linear(LinearFilter::new(&design.networks, channels)),
-                Filter::Hum(settings) => Processor::Hum(Box::new(Canceller::new(
+                StageFilter::Linear(design) => {
+                    Processor::Linear(LinearFilter::new(&design.networks, channels))
+                }
+                StageFilter::Hum(settings) => Processor::Hum(Box::new(Canceller::new(
                     &Settings { reference, ..settings },
                     rate_hz,
                     channels,
                 ))),
-                Filter::SelfTuningDerivative { nth } => {
+                StageFilter::SelfTuningDerivative { nth } => {
                     Processor::Derivative(Differentiator::new(nth, rate_hz, channels))
                 }
             };
-            Stage { processor, reads, writes, unwrapper: wrap.map(|period| Unwrapper::new(period, channels)) }
+            PipelineStage {
+                processor,
+                reads,
+                writes,
+                unwrapper: wrap.map(|period| Unwrapper::new(period, channels)),
+            }
         };
         Self::new(input.channels.len(), outputs, stages.into_iter().map(stage).collect())
     }

@@ -11,4 +11,4 @@ pub use causal::route_tracks;
 pub use routing::check_stream;
 #[cfg(feature = "cli")]
 pub use routing::{Routable, Routed, route_for};
-pub use stages::{Design, DesignedStage, Filter};
+pub use stages::{Design, DesignedStage, StageFilter};

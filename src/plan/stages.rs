@@ -35,12 +35,12 @@ pub struct Design {
 #[derive(Clone, Debug)]
 pub struct DesignedStage {
     kind: &'static str,
-    pub(crate) filter: Filter,
+    pub(crate) filter: StageFilter,
     pub(crate) warnings: Vec<String>,
 }
 
 #[derive(Clone, Debug)]
-pub enum Filter {
+pub enum StageFilter {
     Linear(LinearDesign),
     Hum(hum::Settings),
     SelfTuningDerivative { nth: u32 },
@@ -122,10 +122,10 @@ impl DesignedStage {
         let design = match kind {
             StageKind::Hum(spec) => {
                 let (settings, warnings) = spec.settings(rate_hz)?;
-                return Ok(Self { kind: kind.name(), filter: Filter::Hum(settings), warnings });
+                return Ok(Self { kind: kind.name(), filter: StageFilter::Hum(settings), warnings });
             }
             StageKind::Derivative(spec) if spec.is_self_tuning() => {
-                let filter = Filter::SelfTuningDerivative { nth: spec.nth() };
+                let filter = StageFilter::SelfTuningDerivative { nth: spec.nth() };
                 return Ok(Self { kind: kind.name(), filter, warnings: Vec::new() });
             }
             StageKind::Notch(spec) => spec.design(rate_hz)?,
@@ -134,7 +134,7 @@ impl DesignedStage {
             StageKind::Lowpass(spec) => spec.design(Pass::Low, rate_hz)?,
             StageKind::Gain(spec) => spec.design()?,
         };
-        Ok(Self { kind: kind.name(), warnings: design.warnings.clone(), filter: Filter::Linear(design) })
+        Ok(Self { kind: kind.name(), warnings: design.warnings.clone(), filter: StageFilter::Linear(design) })
     }
 
     /// The stage's `kind` in a spec.
@@ -198,7 +198,7 @@ impl DesignedStage {
     }
 
     fn linear(&self) -> Option<&LinearDesign> {
-        if let Filter::Linear(design) = &self.filter { Some(design) } else { None }
+        if let StageFilter::Linear(design) = &self.filter { Some(design) } else { None }
     }
 }
 

@@ -6,7 +6,9 @@ use serde::{Deserialize, Deserializer};
 
 use super::passband::Passband;
 use super::values::{positive, within, word};
-use crate::design::derivative::{self, AllpassParameters, Bands, Goal, LeastSquaresParameters, Method, Warp};
+use crate::design::derivative::{
+    self, AllpassParameters, Bands, DerivativeMethod, Goal, LeastSquaresParameters, Warp,
+};
 use crate::design::zero_phase::ZeroPhaseDesign;
 use crate::design::{DesignError, LinearDesign, round_up};
 use crate::dsp::derivative::MAX_NTH as MAX_SELF_TUNING_NTH;
@@ -37,7 +39,7 @@ pub struct DerivativeSpec {
     pub max_delay: Option<f64>,
     /// How to design the filter. Default: `auto`, the least delay that meets every limit.
     #[serde(default)]
-    pub method: DerivativeMethod,
+    pub method: MethodName,
     /// How many times to differentiate, 1 to 4: 2 gives acceleration. The limits hold for the whole stage.
     pub nth: Option<u32>,
     /// For audio: scale so that the gain is 1 at this frequency of the passband, in Hz.
@@ -73,7 +75,7 @@ pub struct DerivativeSpec {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[cfg_attr(feature = "cli", schemars(rename_all = "kebab-case"))]
-pub enum DerivativeMethod {
+pub enum MethodName {
     /// The least delay that meets every limit, by whichever method reaches it.
     #[default]
     Auto,
@@ -85,7 +87,7 @@ pub enum DerivativeMethod {
     LeastSquares,
 }
 
-impl DerivativeMethod {
+impl MethodName {
     const WORDS: [(&str, Self); 4] = [
         ("auto", Self::Auto),
         ("allpass", Self::Allpass),
@@ -98,7 +100,7 @@ impl DerivativeMethod {
     }
 }
 
-impl<'de> Deserialize<'de> for DerivativeMethod {
+impl<'de> Deserialize<'de> for MethodName {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         word(deserializer, &Self::WORDS)
     }
@@ -149,7 +151,7 @@ impl DerivativeSpec {
         };
         let under =
             |method| if method == self.method { self.clone() } else { Self { method, ..plain.clone() } };
-        let all = DerivativeMethod::WORDS.into_iter().map(|(name, method)| (name, under(method)));
+        let all = MethodName::WORDS.into_iter().map(|(name, method)| (name, under(method)));
         all.filter(|(_, spec)| !spec.is_self_tuning() && spec.validate().is_ok()).collect()
     }
 
@@ -199,7 +201,7 @@ impl DerivativeSpec {
             ("numerator_order", self.numerator_order.is_some()),
             ("passband_weight", self.passband_weight.is_some()),
             ("zero_at_dc", self.zero_at_dc.is_some()),
-            ("method", self.method != DerivativeMethod::Auto),
+            ("method", self.method != MethodName::Auto),
         ];
         if let Some((key, _)) = keys_of_fixed_designs.into_iter().find(|&(_, given)| given) {
             let message = format!(
@@ -232,8 +234,8 @@ impl DerivativeSpec {
     }
 
     fn validate_method_keys(&self) -> Result<(), DesignError> {
-        use DerivativeMethod::{Allpass, Constrained, LeastSquares};
-        let owners: [(&str, bool, &[DerivativeMethod]); 8] = [
+        use MethodName::{Allpass, Constrained, LeastSquares};
+        let owners: [(&str, bool, &[MethodName]); 8] = [
             ("order", self.order.is_some(), &[Allpass, Constrained, LeastSquares]),
             ("prototype_edge", self.prototype_edge.is_some(), &[Allpass, LeastSquares]),
             ("extrema", self.extrema.is_some(), &[Allpass]),
@@ -304,7 +306,7 @@ impl DerivativeSpec {
             attenuation_db: self.attenuation_db.unwrap_or(DEFAULT_ATTENUATION_DB),
             max_phase_error_degrees: self.max_phase_error.unwrap_or(DEFAULT_MAX_PHASE_ERROR_DEGREES),
             max_delay_seconds: self.max_delay,
-            fixed_delay_samples: self.delay_samples.filter(|_| self.method == DerivativeMethod::Constrained),
+            fixed_delay_samples: self.delay_samples.filter(|_| self.method == MethodName::Constrained),
             max_stopband_rms: self.stopband_rms,
             max_pole_radius: self.max_pole_radius,
         };
@@ -363,7 +365,7 @@ impl DerivativeSpec {
             return Err(DesignError::new("gamma", message));
         }
         let lowpass_only = [
-            ("method", "`method = \"allpass\"`", self.method == DerivativeMethod::Allpass),
+            ("method", "`method = \"allpass\"`", self.method == MethodName::Allpass),
             ("stopband_rms", "`stopband_rms`", self.stopband_rms.is_some()),
             ("prototype_edge", "`prototype_edge`", self.prototype_edge.is_some()),
         ];
@@ -376,14 +378,16 @@ impl DerivativeSpec {
         }
     }
 
-    fn method(&self, goal: &Goal) -> Method {
+    fn method(&self, goal: &Goal) -> DerivativeMethod {
         let warp = self.prototype_edge.map(|edge| Warp::between(goal.bands.passband, edge * PI));
         let Self { order, extrema, gamma, .. } = *self;
         match self.method {
-            DerivativeMethod::Allpass => Method::Allpass(AllpassParameters { order, extrema, gamma, warp }),
-            DerivativeMethod::Auto => Method::Auto,
-            DerivativeMethod::Constrained => Method::Constrained { order },
-            DerivativeMethod::LeastSquares => Method::LeastSquares(LeastSquaresParameters {
+            MethodName::Allpass => {
+                DerivativeMethod::Allpass(AllpassParameters { order, extrema, gamma, warp })
+            }
+            MethodName::Auto => DerivativeMethod::Auto,
+            MethodName::Constrained => DerivativeMethod::Constrained { order },
+            MethodName::LeastSquares => DerivativeMethod::LeastSquares(LeastSquaresParameters {
                 order,
                 numerator_order: self.numerator_order,
                 delay_samples: self.delay_samples,

@@ -18,7 +18,7 @@ pub struct HumSpec {
     /// The nominal mains frequency in Hz, such as 50, 60, 16.7 or 400; the real one may be 1.5 % off.
     /// Default "auto": 50 or 60, whichever is there.
     #[serde(default)]
-    pub mains: Mains,
+    pub mains: MainsChoice,
     /// The harmonics that may be removed: a count that includes the fundamental, or a list such as [1, 3, 5].
     /// Left out: all up to 20 kHz (14 with over 64 channels), aliased ones included. Each is removed only where it is found.
     pub harmonics: Option<OneOrMany<usize>>,
@@ -28,9 +28,9 @@ pub struct HumSpec {
 
 /// A frequency in Hz, or none for "auto".
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Mains(pub Option<f64>);
+pub struct MainsChoice(pub Option<f64>);
 
-impl<'de> Deserialize<'de> for Mains {
+impl<'de> Deserialize<'de> for MainsChoice {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         #[derive(Deserialize)]
         #[serde(untagged)]
@@ -47,7 +47,7 @@ impl<'de> Deserialize<'de> for Mains {
 }
 
 #[cfg(feature = "cli")]
-impl schemars::JsonSchema for Mains {
+impl schemars::JsonSchema for MainsChoice {
     fn schema_name() -> std::borrow::Cow<'static, str> {
         "Mains".into()
     }

@@ -16,7 +16,7 @@ use crate::track::Track;
 /// Show before and after on generated signals, with no device, file or spec
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  latticed demo --report demo.html")]
-pub struct Demo {
+pub struct DemoArgs {
     #[command(flatten)]
     report: ReportPath,
 }
@@ -29,7 +29,7 @@ struct Filtered {
     after: Vec<f64>,
 }
 
-impl Demo {
+impl DemoArgs {
     pub fn run(self) -> Result<()> {
         let report = self.report.create(&[])?;
         let (hum_text, hum_take) = hum::show()?;

@@ -10,7 +10,7 @@ use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
 use super::file_flags::{InputFlags, OutputFlags};
-use super::progress::Progress;
+use super::progress::BatchProgress;
 use super::report_file::ReportPath;
 use crate::analysis::Survey;
 use crate::dsp::Pipeline;
@@ -20,8 +20,8 @@ use crate::formats::{self, InputOptions};
 use crate::offline;
 use crate::stream::{self, Output};
 use crate::track::Track;
-use mode::{Mode, Options};
-use stages::{Designer, Stages};
+use mode::{FilterMode, Options};
+use stages::{FileDesigner, Stages};
 
 /// Filter files or a pipe: as the daemon would, or better with --offline
 #[derive(clap::Args)]
@@ -31,7 +31,7 @@ use stages::{Designer, Stages};
     after_help = "Example:\n  latticed filter --offline --hum in.wav out.wav\n  \
                   latticed filter --hum --derivative 30 --align night/*.edf velocity/"
 )]
-pub struct Filter {
+pub struct FilterArgs {
     /// IN and OUT, where - is a pipe; or any number of inputs and then a folder. Reads WAV, FLAC, MP3, AAC, Ogg
     /// Vorbis, AIFF, CAF, EDF, BDF, WFDB, text tables and raw samples
     #[arg(value_name = "PATH", required = true)]
@@ -55,12 +55,12 @@ pub struct Filter {
     output: OutputFlags,
 }
 
-impl Filter {
+impl FilterArgs {
     pub fn run(self) -> Result<()> {
         if self.offline { self.run_as::<OfflinePipeline>() } else { self.run_as::<Pipeline>() }
     }
 
-    fn run_as<P: Mode>(&self) -> Result<()> {
+    fn run_as<P: FilterMode>(&self) -> Result<()> {
         let designer = self.stages.designer::<P>()?;
         stream::discard_unfinished_on_signal().map_err(|error| Failure::io("watch for signals", &error))?;
         match self.paths.as_slice() {
@@ -71,13 +71,13 @@ impl Filter {
                 let jobs = batch::jobs(inputs, folder, self.output.to)?;
                 replace::confirm(jobs.iter().map(|job| job.to.as_path()), self.force)?;
                 stream::create_folder(folder)?;
-                let progress = Progress::new(jobs.len(), true);
+                let progress = BatchProgress::new(jobs.len(), true);
                 batch::run(&jobs, |job| self.filter_file(&designer, &job.from, &job.to, &progress))
             }
             [from, to] => {
                 replace::confirm([to.as_path()], self.force)?;
                 let onto_terminal = to == Path::new("-") && std::io::stdout().is_terminal();
-                self.filter_file(&designer, from, to, &Progress::new(1, !onto_terminal))
+                self.filter_file(&designer, from, to, &BatchProgress::new(1, !onto_terminal))
             }
             [_, _, .., last] => Err(Failure::usage(format!(
                 "several inputs need a folder for their outputs, and {0} is none: write {0}/ to create it",
@@ -87,12 +87,12 @@ impl Filter {
         }
     }
 
-    fn filter_file<P: Mode>(
+    fn filter_file<P: FilterMode>(
         &self,
-        designer: &Designer<P>,
+        designer: &FileDesigner<P>,
         from: &Path,
         to: &Path,
-        progress: &Progress,
+        progress: &BatchProgress,
     ) -> Result<()> {
         let mut share = progress.share();
         let is_replaced = from.canonicalize().is_ok_and(|from| to.canonicalize().is_ok_and(|to| from == to));

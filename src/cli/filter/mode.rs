@@ -18,7 +18,7 @@ pub struct Options<'a> {
     pub shows_input: bool,
 }
 
-pub trait Mode: Routable + Clone + Send {
+pub trait FilterMode: Routable + Clone + Send {
     fn run(
         source: &mut dyn Source,
         routed: &mut [Routed<Self>],
@@ -28,7 +28,7 @@ pub trait Mode: Routable + Clone + Send {
     ) -> Result<Summary>;
 }
 
-impl Mode for Pipeline {
+impl FilterMode for Pipeline {
     fn run(
         source: &mut dyn Source,
         routed: &mut [Routed],
@@ -50,7 +50,7 @@ impl Mode for Pipeline {
     }
 }
 
-impl Mode for OfflinePipeline {
+impl FilterMode for OfflinePipeline {
     fn run(
         source: &mut dyn Source,
         routed: &mut [Routed<Self>],

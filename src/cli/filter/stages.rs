@@ -25,7 +25,7 @@ pub struct Stages {
     derivative: Option<Passband>,
 }
 
-pub struct Designer<'a, P> {
+pub struct FileDesigner<'a, P> {
     stages: &'a Stages,
     from_file: Option<Spec>,
     /// The latest tracks, without their length, and their design: the files of a batch tend to be alike.
@@ -33,9 +33,9 @@ pub struct Designer<'a, P> {
 }
 
 impl Stages {
-    pub fn designer<P>(&self) -> Result<Designer<'_, P>> {
+    pub fn designer<P>(&self) -> Result<FileDesigner<'_, P>> {
         let from_file = self.config.as_deref().map(formats::read_spec).transpose()?;
-        Ok(Designer { stages: self, from_file, latest: Mutex::default() })
+        Ok(FileDesigner { stages: self, from_file, latest: Mutex::default() })
     }
 
     fn route_by_flags<P: Routable>(&self, tracks: &[Track]) -> Result<Vec<Routed<P>>> {
@@ -60,7 +60,7 @@ impl Stages {
     }
 }
 
-impl<P: Routable + Clone> Designer<'_, P> {
+impl<P: Routable + Clone> FileDesigner<'_, P> {
     /// A pipeline at rest for each of `tracks`.
     pub fn route(&self, tracks: &[Track]) -> Result<Vec<Routed<P>>> {
         let shape: Vec<Track> = tracks.iter().map(|track| Track { frames: None, ..track.clone() }).collect();

@@ -18,7 +18,7 @@ use rustix::event::{PollFd, PollFlags, Timespec};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::instance::InstanceFlags;
-use crate::daemon::control::Client;
+use crate::daemon::control::ControlClient;
 use crate::daemon::status::Status;
 use crate::failure::{Failure, Result};
 use spectra::Spectra;
@@ -32,7 +32,7 @@ const LEAST_SPAN_HZ: f64 = 10.0;
 #[derive(clap::Args)]
 #[command(after_help = "Keys:\n  b bypass, left and right channel, + and - zoom, q quit\n\n\
     Example:\n  latticed monitor --name studio")]
-pub struct Monitor {
+pub struct MonitorArgs {
     #[command(flatten)]
     daemon: InstanceFlags,
 }
@@ -48,7 +48,7 @@ struct Screen {
     trouble: Option<Failure>,
 }
 
-impl Monitor {
+impl MonitorArgs {
     pub fn run(self) -> Result<()> {
         if !(std::io::stdin().is_terminal() && std::io::stdout().is_terminal()) {
             return Err(Failure::usage(
@@ -70,7 +70,7 @@ impl Monitor {
 }
 
 impl Screen {
-    fn watch(&mut self, mut terminal: DefaultTerminal, client: &Client) -> std::io::Result<()> {
+    fn watch(&mut self, mut terminal: DefaultTerminal, client: &ControlClient) -> std::io::Result<()> {
         // A signal must not leave the terminal in raw mode.
         let stop = Arc::new(AtomicBool::new(false));
         for signal in [SIGINT, SIGTERM] {
@@ -91,7 +91,7 @@ impl Screen {
         Ok(())
     }
 
-    fn refresh(&mut self, client: &Client) -> Result<()> {
+    fn refresh(&mut self, client: &ControlClient) -> Result<()> {
         self.spectra = None;
         self.status = client.status()?;
         if let (Some(rate_hz), Some(last)) = (self.status.rate_hz, self.status.channels.len().checked_sub(1))
@@ -103,7 +103,7 @@ impl Screen {
         Ok(())
     }
 
-    fn press(&mut self, key: KeyCode, client: &Client) {
+    fn press(&mut self, key: KeyCode, client: &ControlClient) {
         let channels = self.status.channels.len().max(1);
         match key {
             KeyCode::Char('b' | ' ') => self.status.bypass ^= client.bypass(!self.status.bypass).is_ok(),

@@ -19,7 +19,7 @@ const PATIENCE_FOR_RELOAD: Duration = Duration::from_secs(80);
 /// More than the longest spec and the most channels need.
 const MOST_ANSWER_BYTES: u64 = 32 << 20;
 
-pub struct Client {
+pub struct ControlClient {
     socket: PathBuf,
 }
 
@@ -31,7 +31,7 @@ pub struct Recent {
     pub after: Vec<f64>,
 }
 
-impl Client {
+impl ControlClient {
     /// With no name given, the daemon called `default` is meant, or else the only one that is running.
     pub fn find(instance: &Instance) -> Result<Self> {
         let name = match instance {

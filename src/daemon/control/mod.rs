@@ -7,6 +7,6 @@ mod server;
 mod socket;
 
 pub use address::Instance;
-pub use client::{Client, Recent};
+pub use client::{ControlClient, Recent};
 pub use server::serve;
 pub use socket::Socket;

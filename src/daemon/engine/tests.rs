@@ -12,14 +12,14 @@ fn heap_calls(work: impl FnOnce()) -> i64 {
 }
 
 /// An engine on stereo hum, driven by hand as an audio thread and a control thread would drive it.
-struct Rig {
+struct EngineRig {
     engine: Engine,
     switch_control: SwitchControl,
     designer: Designer,
     frames: usize,
 }
 
-impl Rig {
+impl EngineRig {
     fn new(stages: &str) -> Self {
         let designer = Designer::default();
         let (engine, switch_control, _) =
@@ -57,7 +57,7 @@ fn a_thousand_reloads_and_bypasses_make_no_allocation_in_the_callback() {
         "{ kind = 'hum' }, { kind = 'derivative', passband = 100 }",
         "{ kind = 'hum', mains = 50 }, { kind = 'derivative', passband = 100 }",
     ];
-    let (mut rig, mut rng) = (Rig::new(specs[0]), fastrand::Rng::with_seed(4));
+    let (mut rig, mut rng) = (EngineRig::new(specs[0]), fastrand::Rng::with_seed(4));
     for reload in 0..1000 {
         let pipeline = rig.warmed(specs[rng.usize(..specs.len())]);
         rig.call(rng.usize(1..30));
@@ -79,13 +79,13 @@ fn a_thousand_reloads_and_bypasses_make_no_allocation_in_the_callback() {
 
 #[test]
 fn a_pipeline_that_arrives_late_catches_up_over_many_callbacks_with_no_hum_let_through() {
-    let mut rig = Rig::new("{ kind = 'notch', frequencies = [50], bandwidth = 5 }");
+    let mut rig = EngineRig::new("{ kind = 'notch', frequencies = [50], bandwidth = 5 }");
     rig.call(2000);
     let late =
         rig.warmed("{ kind = 'notch', frequencies = [50], bandwidth = 0.1 }, { kind = 'gain', db = 1 }");
     rig.call(207);
     rig.switch_control.send(late);
-    let stages = |rig: &Rig| rig.engine.switch.pipeline().stages().len();
+    let stages = |rig: &EngineRig| rig.engine.switch.pipeline().stages().len();
     rig.call(8);
     assert_eq!(stages(&rig), 1, "one short callback did all the catching up");
     assert!((0..100).all(|_| rig.call(8) < 1e-3));

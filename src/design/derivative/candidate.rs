@@ -1,7 +1,7 @@
 //! A differentiator in its running form, and the choice among many.
 
 use super::goal::Goal;
-use super::measure::{DENSE, Measured, ROUGH, exact_slope_gain, measure};
+use super::measure::{DENSE, MeasuredResponse, ROUGH, exact_slope_gain, measure};
 use super::polynomial::roots;
 use super::sections::{Prototype, Row, ladders, scaled};
 use crate::design::Figure;
@@ -21,7 +21,7 @@ pub struct Candidate {
     pub network: Network,
     pub rows: Vec<Row>,
     pub zero_at_dc: bool,
-    pub measured: Measured,
+    pub measured: MeasuredResponse,
     /// The method's own parameters, under their keys in a spec.
     pub parameters: Vec<Figure>,
 }
@@ -40,7 +40,7 @@ impl Candidate {
             return None;
         }
         let zero_at_dc = prototype.zero_at_dc;
-        let measured = Measured {
+        let measured = MeasuredResponse {
             pole_radius: rows
                 .iter()
                 .map(|&[.., a1, a2]| pole_radius(a1 / (1.0 + a2), a2))
@@ -75,7 +75,7 @@ impl Candidate {
     pub fn with_exact_slope(self, goal: &Goal) -> Self {
         let (network, rows) =
             self.amplified(exact_slope_gain(|radians| self.network.response(radians), goal.bands));
-        let measured = Measured {
+        let measured = MeasuredResponse {
             pole_radius: self.measured.pole_radius,
             ..measure(|radians| network.response(radians), goal.bands, self.zero_at_dc, DENSE)
         };
@@ -103,7 +103,7 @@ fn is_stable(network: &Network) -> bool {
 }
 
 /// Good enough to rank candidates, and a hundred times quicker than building a candidate.
-pub fn measure_roughly(trial: &Prototype, goal: &Goal) -> Option<Measured> {
+pub fn measure_roughly(trial: &Prototype, goal: &Goal) -> Option<MeasuredResponse> {
     let mut rough = measure(|radians| trial.response(radians), goal.bands, trial.zero_at_dc, ROUGH);
     if goal.max_pole_radius.is_some() {
         let poles = roots(&trial.denominator)?;
@@ -123,7 +123,7 @@ pub fn best(goal: &Goal, candidates: impl IntoIterator<Item = Candidate>) -> Opt
 /// Builds the first of some roughly measured trials that meets the goal, or else the nearest miss.
 pub fn first_to_meet<Trial>(
     goal: &Goal,
-    trials: impl Iterator<Item = (Trial, Measured)>,
+    trials: impl Iterator<Item = (Trial, MeasuredResponse)>,
     build: impl Fn(&Trial) -> Option<Candidate>,
 ) -> Option<Candidate> {
     let (mut nearest, mut misses) = (None, Vec::new());

@@ -1,6 +1,6 @@
 //! What a derivative stage must meet, and how a design measures up to it.
 
-use super::measure::{Bands, Measured};
+use super::measure::{Bands, MeasuredResponse};
 use crate::design::{DesignError, Figure, Limit};
 
 /// The most gain that a search allows between the bands, over the ideal gain at the passband edge.
@@ -54,7 +54,7 @@ impl Goal {
     }
 
     /// The figures of the whole stage, beside what was asked.
-    pub fn figures(&self, pass: &Measured) -> Vec<Figure> {
+    pub fn figures(&self, pass: &MeasuredResponse) -> Vec<Figure> {
         let passes = f64::from(self.nth);
         let [least, most] = pass.relative_gain.map(|gain| gain.powi(self.nth));
         let db = |gain: f64| 20.0 * passes * gain.log10();
@@ -79,7 +79,7 @@ impl Goal {
         figures.into_iter().flatten().collect()
     }
 
-    pub fn shortfall(&self, pass: &Measured) -> Shortfall {
+    pub fn shortfall(&self, pass: &MeasuredResponse) -> Shortfall {
         let figures = self.figures(pass);
         let off_delay = self.missed_fixed_delay(pass).map(|(asked, achieved)| (achieved / asked - 1.0).abs());
         let missed: Vec<f64> = figures.iter().filter_map(excess).chain(off_delay).collect();
@@ -92,17 +92,17 @@ impl Goal {
     }
 
     /// The delay asked for and that achieved, if they differ.
-    fn missed_fixed_delay(&self, pass: &Measured) -> Option<(f64, f64)> {
+    fn missed_fixed_delay(&self, pass: &MeasuredResponse) -> Option<(f64, f64)> {
         let (asked, achieved) = (self.fixed_delay_samples?, pass.delay_samples * f64::from(self.nth));
         ((achieved / asked - 1.0).abs() > FIXED_DELAY_TOLERANCE).then_some((asked, achieved))
     }
 
-    pub fn is_met(&self, pass: &Measured) -> bool {
+    pub fn is_met(&self, pass: &MeasuredResponse) -> bool {
         self.shortfall(pass).limits_missed == 0
     }
 
     /// Refuses a design that misses a limit, with the values that it would meet.
-    pub fn judge(&self, nearest: &Measured) -> Result<(), DesignError> {
+    pub fn judge(&self, nearest: &MeasuredResponse) -> Result<(), DesignError> {
         let figures = self.figures(nearest);
         let limits = figures.iter().filter(|figure| excess(figure).is_some()).filter_map(|figure| {
             Some(match figure.asked? {

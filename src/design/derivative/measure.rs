@@ -24,7 +24,7 @@ pub struct Bands {
 
 /// One pass through a differentiator whose ideal gain is its frequency in radians per sample.
 #[derive(Clone, Copy, Debug)]
-pub struct Measured {
+pub struct MeasuredResponse {
     /// The least and the most gain in the passband, over the ideal gain.
     pub relative_gain: [f64; 2],
     /// Radians, peak to peak, about the delay.
@@ -83,7 +83,7 @@ pub fn measure(
     bands: Bands,
     zero_at_dc: bool,
     points: usize,
-) -> Measured {
+) -> MeasuredResponse {
     let magnitude = |radians: f64| response(radians).norm_sqr().sqrt();
     let scale = bands.unity.map_or(1.0, |radians| radians / magnitude(radians));
     let edge = bands.passband;
@@ -108,7 +108,7 @@ pub fn measure(
         band.array_windows().map(|[(from, a), (to, b)]| (to - from) * (a * a + b * b) / 2.0).sum()
     };
 
-    Measured {
+    MeasuredResponse {
         relative_gain: [-peak(gains.clone().map(|gain| -gain)), peak(gains)],
         phase_error: peak(phase_errors.clone()) + peak(phase_errors.map(|error| -error)),
         delay_samples,

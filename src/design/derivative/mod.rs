@@ -32,7 +32,7 @@ use candidate::{Candidate, best};
 
 /// A method, with those of its paper's parameters that the spec gives.
 #[derive(Clone, Copy, Debug)]
-pub enum Method {
+pub enum DerivativeMethod {
     Auto,
     Allpass(AllpassParameters),
     Constrained { order: Option<usize> },
@@ -40,16 +40,16 @@ pub enum Method {
 }
 
 /// The whole stage, in input units per second to the power `nth`, or with a gain of 1 at `bands.unity`.
-pub fn design(goal: &Goal, method: Method) -> Result<LinearDesign, DesignError> {
+pub fn design(goal: &Goal, method: DerivativeMethod) -> Result<LinearDesign, DesignError> {
     let any_delay = &goal.with_any_delay();
     let found = match method {
-        Method::Auto => least_delay(any_delay),
-        Method::Allpass(given) => allpass::design(any_delay, given, f64::INFINITY),
-        Method::Constrained { order } => constrained::design(goal, order),
-        Method::LeastSquares(given) => least_squares::design(any_delay, given, f64::INFINITY),
+        DerivativeMethod::Auto => least_delay(any_delay),
+        DerivativeMethod::Allpass(given) => allpass::design(any_delay, given, f64::INFINITY),
+        DerivativeMethod::Constrained { order } => constrained::design(goal, order),
+        DerivativeMethod::LeastSquares(given) => least_squares::design(any_delay, given, f64::INFINITY),
     };
     let advice = match method {
-        Method::Auto => "widen the gap between `passband` and `stopband`, or loosen a limit",
+        DerivativeMethod::Auto => "widen the gap between `passband` and `stopband`, or loosen a limit",
         _ => "leave out the method's own keys to have them searched, or use `method = \"auto\"`",
     };
     let pass = found.ok_or_else(|| {

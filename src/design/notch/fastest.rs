@@ -6,7 +6,7 @@
 
 use num_complex::Complex64;
 
-use super::problem::{MAX_SUM, Problem};
+use super::problem::{MAX_SUM, NotchProblem};
 use super::scaled::Scaled;
 use super::{poles, widest};
 use crate::design::solver::Unsolved;
@@ -17,7 +17,7 @@ const TOLERANCE: f64 = 1e-6;
 /// A pole that decays this many times faster than the slowest cannot become the slowest in one step.
 const FAR: f64 = 10.0;
 
-pub fn strengths(problem: &Problem) -> Result<Vec<f64>, Unsolved> {
+pub fn strengths(problem: &NotchProblem) -> Result<Vec<f64>, Unsolved> {
     let scaled = Scaled::new(problem);
     let mut best = Iterate::new(problem, widest::strengths(problem)?);
     // How far each strength may move, as a fraction of itself.
@@ -45,7 +45,7 @@ struct Iterate {
 }
 
 impl Iterate {
-    fn new(problem: &Problem, strengths: Vec<f64>) -> Self {
+    fn new(problem: &NotchProblem, strengths: Vec<f64>) -> Self {
         let mut poles = poles::find(problem, &strengths);
         poles.retain(|pole| pole.im > -1e-6 * pole.re.abs());
         let slowest = poles.iter().copied().map(decay).fold(f64::INFINITY, f64::min);
@@ -59,7 +59,7 @@ fn decay(pole: Complex64) -> f64 {
 }
 
 /// The derivative of a pole's decay by each strength, from differentiating the equation that it solves.
-fn decay_gradient(problem: &Problem, strengths: &[f64], pole: Complex64) -> Vec<f64> {
+fn decay_gradient(problem: &NotchProblem, strengths: &[f64], pole: Complex64) -> Vec<f64> {
     let square = pole * pole;
     let notches = problem.notches.iter().map(|notch| notch.squared());
     let slopes = notches.clone().map(|notch| (1.0 + notch) * (notch - square) / (notch + square).powu(2));

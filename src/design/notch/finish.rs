@@ -1,7 +1,7 @@
 //! From strengths to the lattice sections that will run, and the check of those against the request.
 
-use super::problem::Problem;
-use super::{Method, NotchRequest, passband, poles};
+use super::problem::NotchProblem;
+use super::{NotchMethod, NotchRequest, passband, poles};
 use crate::design::analog::{PolePair, Warped, decay_figures, pole_radius};
 use crate::design::{DesignError, Figure, Limit, LinearDesign, round_up};
 use crate::dsp::{Allpass, Network};
@@ -14,7 +14,7 @@ const GREATEST_DEPTH_DB: f64 = 300.0;
 /// each two. Checking the notches and the edges therefore checks every frequency.
 pub fn realise(
     request: &NotchRequest,
-    problem: &Problem,
+    problem: &NotchProblem,
     strengths: &[f64],
     mut warnings: Vec<String>,
 ) -> Result<LinearDesign, DesignError> {
@@ -87,7 +87,7 @@ fn biquad(notch: Warped, (k1, k2): (f64, f64), poles: PolePair) -> [f64; 6] {
 }
 
 /// The error names the precision as its cause where a band is narrow enough for that, and otherwise the method.
-pub fn failure(request: &NotchRequest, problem: &Problem, fault: &str) -> DesignError {
+pub fn failure(request: &NotchRequest, problem: &NotchProblem, fault: &str) -> DesignError {
     let NotchRequest { bands, rate_hz, edge_db, method, .. } = request;
     // Rounding `k1` moves a notch by about `ε / sin ω` radians, and its depth is that beside its strength.
     let safe_width_hz = |notch: &Warped| {
@@ -111,7 +111,7 @@ pub fn failure(request: &NotchRequest, problem: &Problem, fault: &str) -> Design
             DesignError::new("bandwidth", message)
         }
         _ => {
-            let remedy = if *method == Method::A {
+            let remedy = if *method == NotchMethod::A {
                 "method F-LMPN, narrower notches or a smaller `edge_db`"
             } else {
                 "method A"

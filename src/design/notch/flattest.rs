@@ -8,7 +8,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::passband;
-use super::problem::{Problem, times};
+use super::problem::{NotchProblem, times};
 use super::scaled::Scaled;
 use crate::design::solver::Unsolved;
 
@@ -17,12 +17,12 @@ const MAX_STEPS: usize = 200;
 const TOLERANCE: f64 = 1e-8;
 
 /// The sum of strengths that gives this geometric mean of the pole radii.
-pub fn sum_for(problem: &Problem, mean_pole_radius: f64) -> f64 {
+pub fn sum_for(problem: &NotchProblem, mean_pole_radius: f64) -> f64 {
     (-mean_pole_radius.ln() * problem.count() as f64).tanh()
 }
 
 /// Starts from `widest`, Method A's strengths, whose sum no others reach.
-pub fn strengths(problem: &Problem, widest: &[f64], sum: f64) -> Result<Vec<f64>, Unsolved> {
+pub fn strengths(problem: &NotchProblem, widest: &[f64], sum: f64) -> Result<Vec<f64>, Unsolved> {
     let share = sum / widest.iter().sum::<f64>();
     let mut strengths = times(widest, share.min(1.0));
     // So near the greatest sum the constraints leave only a point, and a solver no room.

@@ -3,7 +3,7 @@
 use std::fmt;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Method {
+pub enum NotchMethod {
     #[default]
     A,
     B,
@@ -22,7 +22,7 @@ pub enum Method {
     G,
 }
 
-impl Method {
+impl NotchMethod {
     pub const NAMES: [(&str, Self); 15] = [
         ("A", Self::A),
         ("B", Self::B),
@@ -52,7 +52,7 @@ impl Method {
     }
 }
 
-impl fmt::Display for Method {
+impl fmt::Display for NotchMethod {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         Self::NAMES.iter().filter(|(_, method)| method == self).try_for_each(|(name, _)| out.write_str(name))
     }

@@ -19,13 +19,13 @@ mod slack;
 mod tests;
 mod widest;
 
-pub use method::Method;
+pub use method::NotchMethod;
 pub use request::{Band, NotchRequest};
 
 use super::analog::Warped;
 use super::solver::Unsolved;
 use super::{DesignError, LinearDesign, tidy};
-use problem::Problem;
+use problem::NotchProblem;
 
 /// What a dense method designs in about a second.
 const MAX_DENSE_NOTCHES: usize = 128;
@@ -42,44 +42,44 @@ pub fn design(request: &NotchRequest) -> Result<LinearDesign, DesignError> {
         );
         return Err(DesignError::new("method", message));
     }
-    let problem = Problem::new(request);
+    let problem = NotchProblem::new(request);
     let unsolved = |why: Unsolved| finish::failure(request, &problem, &format!("finds no filter ({why})"));
     let mut warnings = Vec::new();
     // D and E put all the left, or all the right, edges exactly at the limit.
     let hold_side = |side| problem.interpolate(&(0..count).map(|k| (2 * k + side, 1.0)).collect::<Vec<_>>());
     let strengths = match method {
-        Method::A => widest::strengths(&problem),
-        Method::B => slack::least_maximum(&problem),
-        Method::C => slack::least_squares(&problem, &request.weights),
-        Method::CLeft => slack::least_squares(&problem, &[1.0, 0.0].repeat(count)),
-        Method::CRight => slack::least_squares(&problem, &[0.0, 1.0].repeat(count)),
-        Method::CBoth => slack::least_squares(&problem, &[1.0, 1.0].repeat(count)),
-        Method::CMinimax => fastest::strengths(&problem),
-        Method::D => Ok(hold_side(0)),
-        Method::E => Ok(hold_side(1)),
-        Method::F => {
+        NotchMethod::A => widest::strengths(&problem),
+        NotchMethod::B => slack::least_maximum(&problem),
+        NotchMethod::C => slack::least_squares(&problem, &request.weights),
+        NotchMethod::CLeft => slack::least_squares(&problem, &[1.0, 0.0].repeat(count)),
+        NotchMethod::CRight => slack::least_squares(&problem, &[0.0, 1.0].repeat(count)),
+        NotchMethod::CBoth => slack::least_squares(&problem, &[1.0, 1.0].repeat(count)),
+        NotchMethod::CMinimax => fastest::strengths(&problem),
+        NotchMethod::D => Ok(hold_side(0)),
+        NotchMethod::E => Ok(hold_side(1)),
+        NotchMethod::F => {
             Ok(peaks::at(&problem, request.peaks_hz.iter().map(|&hz| Warped::from_hz(hz, request.rate_hz))))
         }
-        Method::FPanf => Ok(peaks::midway(&problem)),
-        Method::FApnf => Ok(peaks::midway_in_cosine(&problem)),
-        Method::FLmpn => Ok(peaks::at_numerator_maxima(&problem)),
-        Method::FArea => {
+        NotchMethod::FPanf => Ok(peaks::midway(&problem)),
+        NotchMethod::FApnf => Ok(peaks::midway_in_cosine(&problem)),
+        NotchMethod::FLmpn => Ok(peaks::at_numerator_maxima(&problem)),
+        NotchMethod::FArea => {
             let widest = widest::strengths(&problem).map_err(unsolved)?;
             let radius = request.mean_pole_radius.unwrap_or_else(|| finish::mean_pole_radius(&widest));
             warnings.extend(check_mean_radius(&problem, &widest, radius)?);
             flattest::strengths(&problem, &widest, flattest::sum_for(&problem, radius))
         }
-        Method::G => slack::unconstrained(&problem),
+        NotchMethod::G => slack::unconstrained(&problem),
     }
     .map_err(unsolved)?;
-    if method != Method::FArea {
+    if method != NotchMethod::FArea {
         warnings.extend(starved_notch(request, &problem, &strengths));
     }
     finish::realise(request, &problem, &strengths, warnings)
 }
 
 /// A notch can meet the request and yet be far too narrow to be of use.
-fn starved_notch(request: &NotchRequest, problem: &Problem, strengths: &[f64]) -> Option<String> {
+fn starved_notch(request: &NotchRequest, problem: &NotchProblem, strengths: &[f64]) -> Option<String> {
     let equal = peaks::at_numerator_maxima(problem);
     let ratios = equal.iter().zip(strengths).map(|(equal, strength)| equal / strength);
     let (ratio, band) = ratios.zip(&request.bands).max_by(|a, b| a.0.total_cmp(&b.0))?;
@@ -93,7 +93,11 @@ fn starved_notch(request: &NotchRequest, problem: &Problem, strengths: &[f64]) -
 }
 
 /// Refuses a mean radius under that of `widest`, or warns of one that is under it only by rounding.
-fn check_mean_radius(problem: &Problem, widest: &[f64], radius: f64) -> Result<Option<String>, DesignError> {
+fn check_mean_radius(
+    problem: &NotchProblem,
+    widest: &[f64],
+    radius: f64,
+) -> Result<Option<String>, DesignError> {
     let least = finish::mean_pole_radius(widest);
     let text =
         format!("`mean_pole_radius` is {radius}, and the least that meets `edge_db` is {}", tidy(least));

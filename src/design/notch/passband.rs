@@ -2,7 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
-use super::problem::Problem;
+use super::problem::NotchProblem;
 use crate::design::analog::Warped;
 
 /// Intervals of Simpson's rule in each passband.
@@ -12,7 +12,7 @@ const INTERVALS: u32 = 48;
 ///
 /// The loss falls steeply away from a notch, so the points are even in the logarithm of the ratio of their
 /// distances from the two notches around them. The outer passbands take a notch's mirror image for the second.
-pub fn quadrature(problem: &Problem) -> Vec<(Warped, f64)> {
+pub fn quadrature(problem: &NotchProblem) -> Vec<(Warped, f64)> {
     let radians = |list: &[Warped]| list.iter().map(|at| at.radians()).collect::<Vec<_>>();
     let notches = radians(&problem.notches);
     let fences = [&[-notches[0]], &notches[..], &[TAU - notches[notches.len() - 1]]].concat();
@@ -34,7 +34,7 @@ pub fn quadrature(problem: &Problem) -> Vec<(Warped, f64)> {
 }
 
 /// The share of a white signal's power outside the bands that the filter takes away: the mean of `1 - |H|²`.
-pub fn power_lost(problem: &Problem, strengths: &[f64]) -> f64 {
+pub fn power_lost(problem: &NotchProblem, strengths: &[f64]) -> f64 {
     let lost = |(at, weight)| {
         let squared = problem.reactance(strengths, at).powi(2);
         weight * squared / (1.0 + squared)

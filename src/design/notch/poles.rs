@@ -5,7 +5,7 @@
 
 use num_complex::Complex64;
 
-use super::problem::Problem;
+use super::problem::NotchProblem;
 use crate::design::analog::PolePair;
 
 const MAX_SWEEPS: usize = 300;
@@ -15,7 +15,7 @@ const SETTLED: f64 = 1e-9;
 
 /// All `2K` poles of the prototype. A multiple root never quite settles: the check of the finished filter
 /// decides whether it came close enough.
-pub fn find(problem: &Problem, strengths: &[f64]) -> Vec<Complex64> {
+pub fn find(problem: &NotchProblem, strengths: &[f64]) -> Vec<Complex64> {
     // Each notch as its frequency and the weight of its two partial fractions.
     let terms: Vec<(f64, f64)> = problem
         .notches

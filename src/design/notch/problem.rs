@@ -17,7 +17,7 @@ pub const MARGIN: f64 = 1e-7;
 /// poles at the origin, where no root finder can tell them apart.
 pub const MAX_SUM: f64 = 0.9999;
 
-pub struct Problem {
+pub struct NotchProblem {
     /// Ascending.
     pub notches: Vec<Warped>,
     /// Ascending: the left and then the right edge of each notch.
@@ -26,7 +26,7 @@ pub struct Problem {
     pub limit: f64,
 }
 
-impl Problem {
+impl NotchProblem {
     pub fn new(NotchRequest { bands, edge_db, rate_hz, .. }: &NotchRequest) -> Self {
         let warp = |hz| Warped::from_hz(hz, *rate_hz);
         Self {

@@ -1,6 +1,6 @@
 //! What a notch filter must do.
 
-use super::method::Method;
+use super::method::NotchMethod;
 
 /// A notch, and the band around it in which any loss is allowed.
 #[derive(Clone, Copy, Debug)]
@@ -27,7 +27,7 @@ pub struct NotchRequest {
     /// The most loss outside the bands.
     pub edge_db: f64,
     pub rate_hz: f64,
-    pub method: Method,
+    pub method: NotchMethod,
     /// For Method C: the left and then the right edge of each band.
     pub weights: Vec<f64>,
     /// For Method F: one between each two bands.

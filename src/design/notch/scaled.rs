@@ -2,11 +2,11 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::problem::{Problem, times};
+use super::problem::{NotchProblem, times};
 use crate::design::solver::Constraints;
 
 pub struct Scaled<'a> {
-    pub problem: &'a Problem,
+    pub problem: &'a NotchProblem,
     /// The strength for which an unknown of 1 stands: what its notch could have alone.
     pub units: DVector<f64>,
     /// What each unknown adds to the load of each edge.
@@ -14,10 +14,10 @@ pub struct Scaled<'a> {
 }
 
 impl<'a> Scaled<'a> {
-    pub fn new(problem: &'a Problem) -> Self {
+    pub fn new(problem: &'a NotchProblem) -> Self {
         let count = problem.count();
         let rows = problem.edges.iter().enumerate().flat_map(|(edge, &at)| {
-            problem.basis(at).map(move |term| Problem::side(edge) * term / problem.limit)
+            problem.basis(at).map(move |term| NotchProblem::side(edge) * term / problem.limit)
         });
         let loads = DMatrix::from_row_iterator(2 * count, count, rows);
         let units =

@@ -9,12 +9,12 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::problem::{Problem, times};
+use super::problem::{NotchProblem, times};
 use super::scaled::Scaled;
 use crate::design::solver::{Constraints, Unsolved};
 
 /// Method B.
-pub fn least_maximum(problem: &Problem) -> Result<Vec<f64>, Unsolved> {
+pub fn least_maximum(problem: &NotchProblem) -> Result<Vec<f64>, Unsolved> {
     let scaled = Scaled::new(problem);
     let mut program = constraints(&scaled, 1);
     for slack in slacks(&scaled, &vec![1.0; problem.edges.len()]).row_iter() {
@@ -25,7 +25,7 @@ pub fn least_maximum(problem: &Problem) -> Result<Vec<f64>, Unsolved> {
 }
 
 /// Method C, with a weight for each edge.
-pub fn least_squares(problem: &Problem, weights: &[f64]) -> Result<Vec<f64>, Unsolved> {
+pub fn least_squares(problem: &NotchProblem, weights: &[f64]) -> Result<Vec<f64>, Unsolved> {
     let scaled = Scaled::new(problem);
     let slacks = slacks(&scaled, weights);
     let cost = vec![0.0; problem.count() + 1];
@@ -33,7 +33,7 @@ pub fn least_squares(problem: &Problem, weights: &[f64]) -> Result<Vec<f64>, Uns
 }
 
 /// Method G. As in equation 51 the slacks are taken times `1 - p_2K`, and the unknowns are `e = (1 + p_2K) c`.
-pub fn unconstrained(problem: &Problem) -> Result<Vec<f64>, Unsolved> {
+pub fn unconstrained(problem: &NotchProblem) -> Result<Vec<f64>, Unsolved> {
     let scaled = Scaled::new(problem);
     let factors = edge_factors(problem, &vec![1.0; problem.edges.len()]);
     // Householder's method keeps the digits of light rows only if the heavy ones come first.
@@ -78,7 +78,7 @@ fn strengths(scaled: &Scaled, solution: &[f64]) -> Vec<f64> {
 }
 
 /// Each edge's `g` times its weight, with the largest as 1. The products would underflow, so logarithms are summed.
-fn edge_factors(problem: &Problem, weights: &[f64]) -> Vec<f64> {
+fn edge_factors(problem: &NotchProblem, weights: &[f64]) -> Vec<f64> {
     let logarithms = problem.edges.iter().zip(weights).map(|(edge, weight)| {
         let distances = problem.notches.iter().map(|notch| (notch.squared() - edge.squared()).abs());
         weight.ln() + distances.map(|distance| (distance / (1.0 + edge.squared())).ln()).sum::<f64>()

@@ -8,7 +8,7 @@ use super::scaled::Scaled;
 use super::*;
 
 fn request(
-    method: Method,
+    method: NotchMethod,
     bands: impl IntoIterator<Item = (f64, f64)>,
     edge_db: f64,
     rate_hz: f64,
@@ -27,7 +27,7 @@ fn request(
 }
 
 /// Half are harmonics of the mains. The rest have notches anywhere, some so wide that they all but touch.
-fn random_request(rng: &mut fastrand::Rng, method: Method) -> NotchRequest {
+fn random_request(rng: &mut fastrand::Rng, method: NotchMethod) -> NotchRequest {
     let rate_hz = [250.0, 1000.0, 8000.0, 48_000.0, 192_000.0][rng.usize(..5)];
     let count = rng.usize(1..=10);
     let edge_db = 0.05 * 400f64.powf(rng.f64());
@@ -71,11 +71,11 @@ fn assert_meets(request: &NotchRequest, design: &LinearDesign) {
 fn every_method_meets_a_random_request_or_refuses_it() {
     const CASES: usize = 60;
     let mut rng = fastrand::Rng::with_seed(1);
-    for (name, method) in Method::NAMES {
+    for (name, method) in NotchMethod::NAMES {
         let mut refusals = Vec::new();
         for _ in 0..CASES {
             let mut request = random_request(&mut rng, method);
-            let widest = widest::strengths(&Problem::new(&request)).unwrap();
+            let widest = widest::strengths(&NotchProblem::new(&request)).unwrap();
             request.mean_pole_radius = Some(finish::mean_pole_radius(&problem::times(&widest, 0.8)));
             match design(&request) {
                 Ok(design) => assert_meets(&request, &design),
@@ -83,9 +83,9 @@ fn every_method_meets_a_random_request_or_refuses_it() {
             }
         }
         let allowed = match method {
-            Method::A => 0,
+            NotchMethod::A => 0,
             // It is unstable by nature where notches crowd.
-            Method::G => CASES * 3 / 4,
+            NotchMethod::G => CASES * 3 / 4,
             _ => 2,
         };
         assert!(refusals.len() <= allowed, "{name}: {refusals:#?}");
@@ -96,8 +96,8 @@ fn every_method_meets_a_random_request_or_refuses_it() {
 fn the_exchange_finds_the_optimum_that_a_general_solver_finds() {
     let mut rng = fastrand::Rng::with_seed(2);
     for _ in 0..300 {
-        let request = random_request(&mut rng, Method::A);
-        let problem = Problem::new(&request);
+        let request = random_request(&mut rng, NotchMethod::A);
+        let problem = NotchProblem::new(&request);
         let scaled = Scaled::new(&problem);
         let cost = -&scaled.units / scaled.units.sum();
         let solved = scaled.strengths(&scaled.constraints(0).minimise(cost.as_slice()).unwrap());
@@ -116,7 +116,7 @@ fn a_lone_notch_has_its_closed_form_through_a_double_pole_to_real_ones() {
     for strength in [0.5, 0.999_999, 1.0, 1.000_001, 2.0, 4.0].map(|factor| factor * critical) {
         let reactance = strength * edge.sin() / (notch.cos() - edge.cos());
         let edge_db = 10.0 * ((reactance / (1.0 - problem::MARGIN)).powi(2) + 1.0).log10();
-        let row = design(&request(Method::A, [(notch, 0.2)], edge_db, TAU)).unwrap().sos[0];
+        let row = design(&request(NotchMethod::A, [(notch, 0.2)], edge_db, TAU)).unwrap().sos[0];
         let [gain, product] = [1.0, 1.0 - strength].map(|value| value / (1.0 + strength));
         let expected = [gain, -2.0 * gain * notch.cos(), gain, 1.0, -2.0 * gain * notch.cos(), product];
         assert!(row.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-7), "{row:?} is not {expected:?}");
@@ -127,7 +127,7 @@ fn a_lone_notch_has_its_closed_form_through_a_double_pole_to_real_ones() {
 fn evenly_spaced_notches_can_be_as_wide_as_a_comb_filters() {
     for count in [2, 3, 8, 50] {
         let comb = (0..count).map(|k| (50.0 + 100.0 * f64::from(k), 60.0));
-        let request = request(Method::A, comb, 20.0, 200.0 * f64::from(count));
+        let request = request(NotchMethod::A, comb, 20.0, 200.0 * f64::from(count));
         assert_meets(&request, &design(&request).unwrap());
     }
 }
@@ -135,14 +135,15 @@ fn evenly_spaced_notches_can_be_as_wide_as_a_comb_filters() {
 #[test]
 fn the_most_notches_are_designed_whether_narrow_or_all_but_touching() {
     for width_hz in [1.0, 19.99] {
-        let request = request(Method::A, (1..=1024).map(|k| (20.0 * f64::from(k), width_hz)), 3.0, 48_000.0);
+        let request =
+            request(NotchMethod::A, (1..=1024).map(|k| (20.0 * f64::from(k), width_hz)), 3.0, 48_000.0);
         assert_meets(&request, &design(&request).unwrap());
     }
 }
 
 #[test]
 fn the_power_lost_is_that_of_a_plain_sum_over_the_passbands() {
-    let design = design(&request(Method::A, [(0.3, 0.02), (0.9, 0.1)], 3.0, 2.0)).unwrap();
+    let design = design(&request(NotchMethod::A, [(0.3, 0.02), (0.9, 0.1)], 3.0, 2.0)).unwrap();
     let grid = (0..20_000).map(|i| (f64::from(i) + 0.5) / 20_000.0);
     let outside = grid.filter(|f| (f - 0.3f64).abs() > 0.01 && (f - 0.9f64).abs() > 0.05);
     let lost: Vec<f64> = outside.map(|f| 1.0 - design.response(PI * f).norm_sqr()).collect();
@@ -156,6 +157,6 @@ fn a_method_that_starves_a_notch_says_so() {
         let harmonics = (1..=40).map(|k| (50.0 * f64::from(k), 1.0));
         design(&request(method, harmonics, 3.0, 48_000.0)).unwrap().warnings
     };
-    assert!(warnings(Method::B)[0].contains("times narrower than method F-LMPN"));
-    assert!(warnings(Method::A).is_empty());
+    assert!(warnings(NotchMethod::B)[0].contains("times narrower than method F-LMPN"));
+    assert!(warnings(NotchMethod::A).is_empty());
 }

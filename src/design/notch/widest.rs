@@ -10,14 +10,14 @@
 use std::cmp::Ordering;
 
 use super::peaks;
-use super::problem::{Problem, times};
+use super::problem::{NotchProblem, times};
 use crate::design::analog::Warped;
 use crate::design::solver::Unsolved;
 
 /// A load that is out of bounds by less than this is rounding.
 const TOLERANCE: f64 = 1e-9;
 
-pub fn strengths(problem: &Problem) -> Result<Vec<f64>, Unsolved> {
+pub fn strengths(problem: &NotchProblem) -> Result<Vec<f64>, Unsolved> {
     let mut held = first_choice(problem);
     let mut least_sum = f64::INFINITY;
     // Ten steps are many, but a change that ripples along crowded notches can take one for each.
@@ -36,7 +36,7 @@ pub fn strengths(problem: &Problem) -> Result<Vec<f64>, Unsolved> {
 
 /// Any choice would do. This one is the optimum where the bands all but touch, which is the slowest case to reach:
 /// `X` is 0 in every gap, and only the edge that this loads most is at the limit.
-fn first_choice(problem: &Problem) -> Vec<usize> {
+fn first_choice(problem: &NotchProblem) -> Vec<usize> {
     let middles = problem.edges[1..].chunks_exact(2).map(|gap| Warped(gap[0].0.midpoint(gap[1].0)));
     let loads = problem.loads(&peaks::at(problem, middles));
     let fullest = (0..loads.len()).max_by(|&a, &b| loads[a].total_cmp(&loads[b])).unwrap_or(0);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::dynamics::{Dynamics, Lanes, STATES};
+use super::dynamics::{Dynamics, PerLiveModel, STATES};
 use super::kalman::{Gaussian, heavy_tailed_exp};
 use super::noise::Stair;
 use super::tuning::{LIVE_MODELS, TUNING, live_models_up_to};
@@ -17,12 +17,12 @@ const _: () = assert!(LIVE_MODELS.is_multiple_of(MAX_LANES));
 #[derive(Clone, Copy, Debug)]
 #[repr(align(64))]
 pub struct ModelBank {
-    mean: [Lanes; STATES],
+    mean: [PerLiveModel; STATES],
     /// The upper triangle.
-    covariance: [[Lanes; STATES]; STATES],
-    probability: Lanes,
+    covariance: [[PerLiveModel; STATES]; STATES],
+    probability: PerLiveModel,
     /// The probabilities averaged over a long time, from which a jump draws its model.
-    usage: Lanes,
+    usage: PerLiveModel,
     samples_since_jump: u32,
 }
 
@@ -218,7 +218,7 @@ impl ModelBank {
     }
 
     #[inline(always)]
-    fn expected<S: Simd>(&self, simd: S, values: &Lanes) -> f64 {
+    fn expected<S: Simd>(&self, simd: S, values: &PerLiveModel) -> f64 {
         let mut sum = Vector::splat(simd, 0.0);
         for at in vectors::<S>(0..LIVE_MODELS) {
             sum = Vector::load(simd, &self.probability[at..]).mul_add(Vector::load(simd, &values[at..]), sum);

@@ -6,14 +6,14 @@ use super::tuning::{OFFLINE_MODELS, TUNING};
 use crate::dsp::simd::{Simd, Vector};
 
 /// One value for each model.
-pub type Lanes = [f64; OFFLINE_MODELS];
+pub type PerOfflineModel = [f64; OFFLINE_MODELS];
 
 /// What each model makes of each sample.
 #[derive(Default)]
 pub struct Fits {
-    pub derivatives: Vec<Lanes>,
-    pub likelihoods: Vec<Lanes>,
-    probabilities: Vec<Lanes>,
+    pub derivatives: Vec<PerOfflineModel>,
+    pub likelihoods: Vec<PerOfflineModel>,
+    probabilities: Vec<PerOfflineModel>,
 }
 
 impl Fits {
@@ -28,7 +28,7 @@ impl Fits {
     pub fn blend<S: Simd>(
         &mut self,
         simd: S,
-        bandwidths: &Lanes,
+        bandwidths: &PerOfflineModel,
         observations: &mut [Observation],
     ) -> EstimateSums {
         let even = (OFFLINE_MODELS as f64).recip();
@@ -54,7 +54,7 @@ impl Fits {
 
     /// Sets the probabilities for a motion that draws its models from `usage`, and returns their sums over time.
     #[inline(always)]
-    fn forward_backward<S: Simd>(&mut self, simd: S, usage: &Lanes) -> Lanes {
+    fn forward_backward<S: Simd>(&mut self, simd: S, usage: &PerOfflineModel) -> PerOfflineModel {
         let jump = TUNING.offline_jump_probability;
         let mut predicted = *usage;
         for (probabilities, likelihoods) in self.probabilities.iter_mut().zip(&self.likelihoods) {
@@ -82,14 +82,14 @@ impl Fits {
 }
 
 #[inline(always)]
-fn product(left: &Lanes, right: &Lanes) -> Lanes {
+fn product(left: &PerOfflineModel, right: &PerOfflineModel) -> PerOfflineModel {
     let mut product = *left;
     product.iter_mut().zip(right).for_each(|(left, right)| *left *= right);
     product
 }
 
 #[inline(always)]
-fn sum<S: Simd>(simd: S, values: &Lanes) -> f64 {
+fn sum<S: Simd>(simd: S, values: &PerOfflineModel) -> f64 {
     let mut sum = Vector::splat(simd, 0.0);
     for vector in values.chunks_exact(Vector::<S>::LANES) {
         sum = sum + Vector::load(simd, vector);

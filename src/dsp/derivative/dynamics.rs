@@ -8,18 +8,18 @@ use crate::dsp::simd::{Simd, Vector};
 pub const STATES: usize = 4;
 
 /// One value for each model.
-pub type Lanes = [f64; LIVE_MODELS];
+pub type PerLiveModel = [f64; LIVE_MODELS];
 
 /// The models' dynamics over one step of time.
 #[derive(Clone, Debug)]
 pub struct Dynamics {
     pub models: [(&'static Family, f64); LIVE_MODELS],
-    pub bandwidths: Lanes,
+    pub bandwidths: PerLiveModel,
     step: f64,
     /// State `k` becomes `kept[k] x[k] + restoring[k] x[k - 1]` before the step.
-    kept: [Lanes; STATES],
-    restoring: [Lanes; STATES],
-    process_noise: [[Lanes; STATES]; STATES],
+    kept: [PerLiveModel; STATES],
+    restoring: [PerLiveModel; STATES],
+    process_noise: [[PerLiveModel; STATES]; STATES],
 }
 
 impl Dynamics {
@@ -46,7 +46,7 @@ impl Dynamics {
     /// Moves on the `state` of the models from `at` on.
     #[inline(always)]
     pub fn apply<S: Simd, const D: usize>(&self, simd: S, at: usize, state: &mut Gaussian<S, D>) {
-        let load = |lanes: &Lanes| Vector::load(simd, &lanes[at..]);
+        let load = |lanes: &PerLiveModel| Vector::load(simd, &lanes[at..]);
         // A vector holds models of at most two orders.
         for from_last in 0..(D - 1).min(2) {
             let k = D - 1 - from_last;

@@ -2,7 +2,7 @@
 
 use super::dynamics::Dynamics;
 use super::noise::{SPAN, Stair};
-use super::tracker::Tracker;
+use super::tracker::ChannelTracker;
 use crate::dsp::simd::Simd;
 
 /// A usable sample.
@@ -34,7 +34,7 @@ impl Observation {
 pub fn screen<S: Simd>(simd: S, observations: &mut [Observation], nth: usize) {
     let (mut dynamics, count) = (Dynamics::new(), observations.len());
     for is_forward in [true, false] {
-        let (mut tracker, mut step_back) = (Tracker::new(), 0.0);
+        let (mut tracker, mut step_back) = (ChannelTracker::new(), 0.0);
         for seen in 0..count {
             let index = if is_forward { seen } else { count - 1 - seen };
             let observation = &mut observations[index];

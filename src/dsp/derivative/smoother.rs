@@ -1,6 +1,6 @@
 //! The offline estimator: a Kalman smoother for each model, in de Jong's form, which also gives the leverage.
 
-use super::blend::{Fits, Lanes};
+use super::blend::{Fits, PerOfflineModel};
 use super::estimate::EstimateSums;
 use super::kalman::{Gaussian, Update, heavy_tailed_exp, process_noise, taylor_terms};
 use super::screening::{Observation, screen};
@@ -19,7 +19,7 @@ const DIFFUSE: f64 = 1e6;
 pub struct Smoother {
     nth: u32,
     rate_hz: f64,
-    bandwidths: Lanes,
+    bandwidths: PerOfflineModel,
 }
 
 /// Memory that is kept from one channel to the next.
@@ -52,8 +52,8 @@ impl Smoother {
         seconds: &[f64],
         workspace: &mut SmootherWorkspace,
     ) -> EstimateSums {
-        struct Work<'a>(&'a Smoother, &'a mut SmootherWorkspace);
-        impl WithSimd for Work<'_> {
+        struct SmoothWindow<'a>(&'a Smoother, &'a mut SmootherWorkspace);
+        impl WithSimd for SmoothWindow<'_> {
             type Output = EstimateSums;
             #[inline(always)]
             fn with_simd<S: Simd>(self, simd: S) -> EstimateSums {
@@ -61,7 +61,7 @@ impl Smoother {
             }
         }
         let usual_step = self.observe(samples, seconds, &mut workspace.observations);
-        let sums = InstructionSet::chosen().dispatch(Work(self, workspace));
+        let sums = InstructionSet::chosen().dispatch(SmoothWindow(self, workspace));
         let scale = (self.rate_hz / usual_step).powi(self.nth.cast_signed());
         let mut derivatives = workspace.observations.iter().map(|observation| scale * observation.derivative);
         for sample in samples {

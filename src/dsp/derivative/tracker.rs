@@ -19,14 +19,14 @@ pub struct Differentiator {
     nth: u32,
     rate_hz: f64,
     dynamics: Box<Dynamics>,
-    channels: Vec<(Tracker, EstimateSums)>,
+    channels: Vec<(ChannelTracker, EstimateSums)>,
     /// The time of the latest frame, where frames are stamped.
     latest_seconds: Option<f64>,
 }
 
 /// One channel.
 #[derive(Clone, Copy, Debug)]
-pub struct Tracker {
+pub struct ChannelTracker {
     bank: ModelBank,
     pub noise: NoiseLevel,
     assumed_noise_rms: f64,
@@ -49,22 +49,22 @@ pub struct Tracker {
 
 impl Differentiator {
     pub fn new(nth: u32, rate_hz: f64, channels: usize) -> Self {
-        let channels = vec![(Tracker::new(), EstimateSums::default()); channels];
+        let channels = vec![(ChannelTracker::new(), EstimateSums::default()); channels];
         Self { nth, rate_hz, dynamics: Box::new(Dynamics::new()), channels, latest_seconds: None }
     }
 
     /// Differentiates interleaved frames in place. `seconds` has the time of each, or is empty if they are evenly
     /// spaced. A sample that is not usable comes out as NaN.
     pub fn process(&mut self, frames: &mut [f64], seconds: &[f64]) {
-        struct Work<'a>(&'a mut Differentiator, &'a mut [f64], &'a [f64]);
-        impl WithSimd for Work<'_> {
+        struct ProcessBlock<'a>(&'a mut Differentiator, &'a mut [f64], &'a [f64]);
+        impl WithSimd for ProcessBlock<'_> {
             type Output = ();
             #[inline(always)]
             fn with_simd<S: Simd>(self, simd: S) {
                 self.0.process_with(simd, self.1, self.2);
             }
         }
-        InstructionSet::chosen().dispatch(Work(self, frames, seconds));
+        InstructionSet::chosen().dispatch(ProcessBlock(self, frames, seconds));
     }
 
     #[inline(always)]
@@ -103,7 +103,7 @@ impl Differentiator {
 
     /// Forgets the signal. The estimates, which only describe it, carry on.
     pub fn reset(&mut self) {
-        self.channels.iter_mut().for_each(|(tracker, _)| *tracker = Tracker::new());
+        self.channels.iter_mut().for_each(|(tracker, _)| *tracker = ChannelTracker::new());
         self.latest_seconds = None;
     }
 
@@ -119,7 +119,7 @@ impl Differentiator {
     }
 }
 
-impl Tracker {
+impl ChannelTracker {
     pub fn new() -> Self {
         Self {
             bank: ModelBank::new(),

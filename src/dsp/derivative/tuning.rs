@@ -14,7 +14,7 @@ pub struct Family {
     pub resonance: f64,
 }
 
-pub struct Tuning {
+pub struct DerivativeTuning {
     /// By rising order; the first is rest. In all, [`LIVE_MODELS`].
     pub live_models: [Family; 5],
     /// In all, [`OFFLINE_MODELS`]. The first's order is raised by one for the second derivative.
@@ -70,7 +70,7 @@ pub struct Tuning {
     pub report_memory_seconds: f64,
 }
 
-pub const TUNING: Tuning = Tuning {
+pub const TUNING: DerivativeTuning = DerivativeTuning {
     live_models: [
         Family { order: 1, count: 1, bandwidths: [0.001, 0.001], damping: 0.0, resonance: 0.0 },
         Family { order: 2, count: 7, bandwidths: [0.002, 1.0], damping: 0.0, resonance: 0.0 },

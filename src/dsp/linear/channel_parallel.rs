@@ -4,6 +4,7 @@
 
 use super::lattices::{COEFFICIENT_ROWS, LatticeState, Lattices, STATE_ROWS};
 use super::pass::{Join, KernelPass, PassInput};
+use super::sweep;
 use crate::dsp::simd::{Column, ColumnMut, ColumnRows, Simd, Vector, WithSimd};
 
 /// A pipeline takes frames in pieces of about this many samples, so that they stay in cache from stage to stage.
@@ -23,13 +24,16 @@ impl<const LADDER: bool> WithSimd for ChannelParallelPass<'_, '_, LADDER> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let (whole, frames) = (self.0.frames - self.0.frames % FRAMES, self.0.frames);
-        let mut channel_parallel = ChannelParallel::<S, LADDER>::new(simd, self.0);
-        for frame in 0..whole / FRAMES {
-            channel_parallel.sweep::<FRAMES>(frame * FRAMES);
-        }
-        for frame in whole..frames {
-            channel_parallel.sweep::<1>(frame);
+        // Tested at compile time, so that no code is made for an instruction set that cannot choose this kernel.
+        if const { sweep::suits(S::F64_LANES) } {
+            let (whole, frames) = (self.0.frames - self.0.frames % FRAMES, self.0.frames);
+            let mut channel_parallel = ChannelParallel::<S, LADDER>::new(simd, self.0);
+            for frame in 0..whole / FRAMES {
+                channel_parallel.sweep::<FRAMES>(frame * FRAMES);
+            }
+            for frame in whole..frames {
+                channel_parallel.sweep::<1>(frame);
+            }
         }
     }
 }

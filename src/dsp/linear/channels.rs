@@ -12,7 +12,7 @@ use crate::dsp::simd::{MAX_LANES, sum_of_squares};
 use crate::dsp::stretches::TOO_LARGE;
 
 #[derive(Clone, Debug)]
-pub struct Channels {
+pub struct ChannelStates {
     offsets: Offsets,
     /// The last usable input of each channel, and its last output.
     last_inputs: Vec<f64>,
@@ -30,7 +30,7 @@ pub struct Channels {
     missing: Vec<u8>,
 }
 
-impl Channels {
+impl ChannelStates {
     pub fn new(circuit: &Circuit, count: usize, most_frames: usize) -> Self {
         Self {
             offsets: Offsets { input: vec![0.0; count + MAX_LANES], output: vec![0.0; count + MAX_LANES] },

@@ -24,20 +24,11 @@ use super::pass::KernelPass;
 use super::{channel_parallel, sweep, wavefront};
 use crate::dsp::simd::{InstructionSet, MAX_LANES};
 
-/// With fewer, a sweep would wait for the states that the last one stored.
-const LEAST_SWEEP_VECTORS: usize = 4;
-
-/// Whether an instruction set gains by sweeps. The portable one has no fused multiply-add, so its feedback loops
-/// are longer than the processor's out-of-order window.
-pub fn sweeps(lanes: usize) -> bool {
-    lanes > 1
-}
-
 /// The size of the largest tile.
 pub fn most_vectors(lanes: usize) -> usize {
     /// The coefficients and states of this many take no more than half of a level-1 cache.
     const IN_A_SWEEP: usize = 32;
-    if sweeps(lanes) { IN_A_SWEEP } else { wavefront::MOST_VECTORS }
+    if sweep::suits(lanes) { IN_A_SWEEP } else { wavefront::MOST_VECTORS }
 }
 
 pub type Kernel = fn(InstructionSet, &mut KernelPass);
@@ -57,7 +48,7 @@ pub struct TileShape {
 
 impl TileShape {
     fn is_wavefront(self) -> bool {
-        !self.channel_parallel && (self.vectors < LEAST_SWEEP_VECTORS || !sweeps(self.width * self.depth))
+        !self.channel_parallel && wavefront::suits(self.width * self.depth, self.vectors)
     }
 
     pub fn kernel(self) -> Kernel {

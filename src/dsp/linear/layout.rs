@@ -8,6 +8,7 @@ use super::kernel::{self, Kernel, TileShape};
 use super::lattices::{COEFFICIENT_ROWS, STATE_ROWS};
 use super::mono;
 use super::section::Section;
+use super::sweep;
 use crate::dsp::simd::{Aligned, InstructionSet};
 
 /// The sections' gains are deferred to the end of their branch. To keep samples well within the range of
@@ -99,12 +100,12 @@ impl LaneLayout {
         let slots = vec![StateSlot::default(); circuit.sections.len()];
         let most_channels =
             (SECTIONS_PER_PASS / circuit.sections.len()).min(channel_parallel::MOST_CHANNELS).min(channels);
-        let groups_per_pass =
-            if kernel::sweeps(width) && width == set.lanes() && channels.is_multiple_of(width) {
-                (most_channels / width).max(1)
-            } else {
-                1
-            };
+        let groups_per_pass = if sweep::suits(width) && width == set.lanes() && channels.is_multiple_of(width)
+        {
+            (most_channels / width).max(1)
+        } else {
+            1
+        };
         let mut layout = Self {
             set,
             lanes: set.lanes(),

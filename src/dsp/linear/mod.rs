@@ -21,7 +21,7 @@ mod tests;
 mod wavefront;
 
 use bank::{ChannelBank, FrameSpan};
-use channels::Channels;
+use channels::ChannelStates;
 use circuit::Circuit;
 use layout::LaneLayout;
 
@@ -39,7 +39,7 @@ pub struct LinearFilter {
     networks: Vec<Network>,
     circuit: Circuit,
     banks: Vec<ChannelBank>,
-    channels: Box<Channels>,
+    channels: Box<ChannelStates>,
     frames_to_offset_check: usize,
 }
 
@@ -64,7 +64,7 @@ impl LinearFilter {
         Self {
             networks: networks.to_vec(),
             banks: runs.map(|run| ChannelBank::new(layout(&circuit, run.len()), run, channels)).collect(),
-            channels: Box::new(Channels::new(&circuit, channels, OFFSET_CHECK_FRAMES)),
+            channels: Box::new(ChannelStates::new(&circuit, channels, OFFSET_CHECK_FRAMES)),
             circuit,
             frames_to_offset_check: OFFSET_CHECK_FRAMES,
         }

@@ -14,6 +14,15 @@ use crate::dsp::simd::{Simd, Vector, WithSimd};
 /// see far enough ahead to overlap sections.
 pub const FRAMES: usize = 4;
 
+/// With fewer, a sweep would wait for the states that the last one stored.
+pub const LEAST_VECTORS: usize = 4;
+
+/// Whether an instruction set gains by sweeps. The portable one has no fused multiply-add, so its feedback loops
+/// are longer than the processor's out-of-order window.
+pub const fn suits(lanes: usize) -> bool {
+    lanes > 1
+}
+
 /// How many steps a section runs behind its tile's input, when the samples reach it after `shifts` across lanes.
 pub const fn lag(shifts: usize) -> usize {
     shifts * FRAMES
@@ -31,8 +40,8 @@ impl<const LADDER: bool, const WIDTH: usize> WithSimd for SweepPass<'_, '_, LADD
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        // Tested at compile time, so that no code is made for a width that cannot be chosen.
-        if const { WIDTH <= S::F64_LANES } {
+        // Tested at compile time, so that no code is made for a shape that cannot be chosen.
+        if const { WIDTH <= S::F64_LANES && suits(S::F64_LANES) } {
             Sweep::<S, LADDER, WIDTH> { simd, samples: [Vector::splat(simd, 0.0); FRAMES] }.run(self.0);
         }
     }

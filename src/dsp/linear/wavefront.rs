@@ -15,10 +15,16 @@ use std::ops::Range;
 
 use super::lattices::{COEFFICIENT_ROWS, LatticeState, Lattices, Ramp, STATE_ROWS};
 use super::pass::{KernelPass, PassIo};
+use super::sweep;
 use crate::dsp::simd::{Simd, Vector, WithSimd};
 
 /// More would not fit in 16 registers.
 pub const MOST_VECTORS: usize = 4;
+
+/// Whether a tile of so many vectors is quicker in a wavefront than in a sweep.
+pub const fn suits(lanes: usize, vectors: usize) -> bool {
+    vectors < sweep::LEAST_VECTORS || !sweep::suits(lanes)
+}
 
 /// Whether a tile's input rests for a step after each shift. A lone vector would otherwise wait at every step
 /// for its own output.
@@ -43,8 +49,8 @@ impl<const LADDER: bool, const WIDTH: usize, const VECTORS: usize> WithSimd
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        // Tested at compile time, so that no code is made for a width that cannot be chosen.
-        if const { WIDTH <= S::F64_LANES } {
+        // Tested at compile time, so that no code is made for a shape that cannot be chosen.
+        if const { WIDTH <= S::F64_LANES && suits(S::F64_LANES, VECTORS) } {
             Wavefront::<S, LADDER, WIDTH, VECTORS>::run(simd, self.0);
         }
     }

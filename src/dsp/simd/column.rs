@@ -109,15 +109,16 @@ impl<'a> ColumnMut<'a> {
     #[inline(always)]
     pub fn write<S: Simd, const WIDTH: usize>(&self, frame: usize, vector: Vector<S>) {
         let index = frame * self.stride;
-        // Each size is spelt out, since a loop would become a call, which empties the registers.
+        // Each size is spelt out, since a loop would become a call, which empties the registers. The
+        // guards keep the compiler from making code for sizes that cannot occur.
         match self.channels {
             channels if WIDTH == 1 || channels >= WIDTH => self.set::<S, WIDTH>(index, vector),
-            7 => self.set::<S, 7>(index, vector),
-            6 => self.set::<S, 6>(index, vector),
-            5 => self.set::<S, 5>(index, vector),
-            4 => self.set::<S, 4>(index, vector),
-            3 => self.set::<S, 3>(index, vector),
-            2 => self.set::<S, 2>(index, vector),
+            7 if const { WIDTH > 7 } => self.set::<S, 7>(index, vector),
+            6 if const { WIDTH > 6 } => self.set::<S, 6>(index, vector),
+            5 if const { WIDTH > 5 } => self.set::<S, 5>(index, vector),
+            4 if const { WIDTH > 4 } => self.set::<S, 4>(index, vector),
+            3 if const { WIDTH > 3 } => self.set::<S, 3>(index, vector),
+            2 if const { WIDTH > 2 } => self.set::<S, 2>(index, vector),
             _ => self.set::<S, 1>(index, vector),
         }
     }

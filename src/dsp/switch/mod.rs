@@ -20,7 +20,7 @@ use prime::NotchPole;
 pub use warm::{StageInfo, WarmPipeline};
 
 use super::Pipeline;
-use super::in_place::InPlace;
+use super::in_place::{InPlace, PieceBuffers};
 use super::sample::Sample;
 
 /// The history is this long where its samples then lie within [`HISTORY_SAMPLES`].
@@ -52,7 +52,7 @@ pub struct Switch {
     history: Arc<FrameHistory>,
     arrivals: HeapCons<Box<WarmPipeline>>,
     departures: HeapProd<Box<WarmPipeline>>,
-    in_place: InPlace,
+    buffers: PieceBuffers,
 }
 
 /// Gives new designs to a [`Switch`], and frees the old ones. Keep it off the audio thread.
@@ -74,6 +74,16 @@ pub struct SwitchControl {
     least_warming_frames: usize,
     arrivals: HeapProd<Box<WarmPipeline>>,
     departures: HeapCons<Box<WarmPipeline>>,
+}
+
+impl InPlace for Switch {
+    fn buffers(&mut self) -> &mut PieceBuffers {
+        &mut self.buffers
+    }
+
+    fn filter(&mut self, input: &[f64], output: &mut [f64]) {
+        self.process(input, output);
+    }
 }
 
 impl Switch {
@@ -104,7 +114,7 @@ impl Switch {
                 history,
                 arrivals,
                 departures,
-                in_place: InPlace::new(inputs, outputs),
+                buffers: PieceBuffers::new(inputs, outputs),
             },
             control,
         )
@@ -179,10 +189,7 @@ impl Switch {
     ///
     /// If `frames` does not hold a whole number of them.
     pub fn process_interleaved<S: Sample>(&mut self, frames: &mut [S]) {
-        self.in_place.check_interleaved(frames);
-        let mut in_place = std::mem::take(&mut self.in_place);
-        in_place.interleaved(frames, |input, output| self.process(input, output));
-        self.in_place = in_place;
+        self.filter_interleaved(frames);
     }
 
     /// Filters `f32` or `f64` in place, as [`Self::process`] does, with a buffer for each output channel.
@@ -200,10 +207,7 @@ impl Switch {
     ///
     /// If there are too few or too many buffers, or they differ in length.
     pub fn process_planar<S: Sample>(&mut self, channels: &mut [impl AsMut<[S]>]) {
-        let frames = self.in_place.check_planar(channels);
-        let mut in_place = std::mem::take(&mut self.in_place);
-        in_place.planar(channels, frames, |input, output| self.process(input, output));
-        self.in_place = in_place;
+        self.filter_planar(channels);
     }
 
     /// As [`Pipeline::reset`].

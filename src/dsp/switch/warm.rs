@@ -6,7 +6,7 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 use super::prime::prime;
 use super::{FrameHistory, NotchPole};
 use crate::dsp::hum::Canceller;
-use crate::dsp::{Pipeline, Processor, Stage};
+use crate::dsp::{Pipeline, PipelineStage, Processor};
 
 /// Frames are taken in pieces of about this many samples.
 const PIECE_SAMPLES: usize = 4096;
@@ -168,7 +168,7 @@ impl WarmPipeline {
 }
 
 /// Copies the state if the designs are the same, and returns whether they are.
-fn continue_from(new: &mut Stage, old: &Stage) -> bool {
+fn continue_from(new: &mut PipelineStage, old: &PipelineStage) -> bool {
     let unwraps_alike = match (&new.unwrapper, &old.unwrapper) {
         (Some(new), Some(old)) => new.same_design(old),
         (new, old) => new.is_none() && old.is_none(),

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::io::{BufReader, Read};
 
-use super::Header;
+use super::EdfHeader;
 use super::annotations::boundaries_s;
 use crate::stream::{Block, Input};
 use crate::track::Track;
@@ -24,7 +24,7 @@ pub struct Breaks {
 }
 
 impl Breaks {
-    pub fn new(header: &Header, tracks: &[Track]) -> Self {
+    pub fn new(header: &EdfHeader, tracks: &[Track]) -> Self {
         let signal = |track: usize, place: usize| &header.signals[tracks[track].channels[place].number - 1];
         let track_frames: Vec<usize> = (0..tracks.len()).map(|track| signal(track, 0).samples).collect();
         let mut places = tracks
@@ -43,7 +43,7 @@ impl Breaks {
 
     /// Reads all annotations of a file ahead, since any record may hold any of them. `spans` are their offsets and
     /// lengths in a record. An error is left for the source to meet.
-    pub fn scan(&mut self, input: Input, header: &Header, spans: &[(u64, usize)]) {
+    pub fn scan(&mut self, input: Input, header: &EdfHeader, spans: &[(u64, usize)]) {
         let (mut reader, mut bytes, mut position) = (BufReader::new(input), Vec::new(), 0);
         for record in 0..header.records.unwrap_or(u64::MAX) {
             for &(offset, length) in spans {

@@ -35,18 +35,18 @@ const WIDTHS: [usize; 10] = [16, 80, 8, 8, 8, 8, 8, 80, 8, 32];
 pub struct Fields([u8; FIELDS_BYTES]);
 
 #[derive(Clone, Debug)]
-pub struct Header {
+pub struct EdfHeader {
     fields: Fields,
     /// 16 bits for EDF, 24 for BDF.
     pub(super) width: SampleType,
     /// `None` if the recorder did not get to write it.
     pub(super) records: Option<u64>,
     pub(super) record_seconds: f64,
-    pub(super) signals: Vec<Signal>,
+    pub(super) signals: Vec<EdfSignal>,
 }
 
 #[derive(Clone, Debug)]
-pub struct Signal {
+pub struct EdfSignal {
     pub fields: Fields,
     /// In each record.
     pub samples: usize,
@@ -85,7 +85,7 @@ impl Fields {
     }
 }
 
-impl Header {
+impl EdfHeader {
     pub(super) fn read(input: &mut Input) -> Result<Self> {
         let mut bytes = Vec::new();
         input.read_up_to(FIELDS_BYTES as u64, &mut bytes)?;
@@ -114,7 +114,8 @@ impl Header {
                 start += width;
             }
             let label = fields.text(LABEL);
-            Signal::parse(fields, width).map_err(|what| format!("in signal {} ({label}), {what}", index + 1))
+            EdfSignal::parse(fields, width)
+                .map_err(|what| format!("in signal {} ({label}), {what}", index + 1))
         };
         let records = fields.number(RECORDS, "the number of records")?;
         Ok(Self {
@@ -166,7 +167,7 @@ impl Header {
     }
 
     pub fn has_annotations(&self) -> bool {
-        self.signals.iter().any(Signal::is_annotations)
+        self.signals.iter().any(EdfSignal::is_annotations)
     }
 
     /// Whether a record may begin later than the one before it ends.
@@ -201,7 +202,7 @@ impl Header {
     }
 }
 
-impl Signal {
+impl EdfSignal {
     fn parse(fields: Fields, width: SampleType) -> std::result::Result<Self, String> {
         let samples = fields.count(SAMPLES, "the number of samples in a record", MAX_COUNT)?;
         let mut signal = Self { fields, samples, scale: Scale::counts(width) };

@@ -16,7 +16,7 @@ mod source;
 mod spool;
 mod timing;
 
-pub use header::Header;
+pub use header::EdfHeader;
 pub use recorder::EdfRecorder;
 pub use sink::EdfSink;
 pub use source::EdfSource;

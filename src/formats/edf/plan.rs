@@ -3,17 +3,17 @@
 use tracing::{info, warn};
 
 use super::annotations::{GAP_TEXT, Gaps, Lists, MAX_GAPS};
-use super::header::{LABEL, PREFILTERING, Signal, UNIT};
+use super::header::{EdfSignal, LABEL, PREFILTERING, UNIT};
 use super::scale::Scale;
 use super::spool::{ChannelStatistics, Spool};
-use super::{Header, timing};
+use super::{EdfHeader, timing};
 use crate::formats::metadata::Metadata;
 use crate::formats::resolution::LEAST_STEPS;
 use crate::stream::SampleType;
 use crate::track::{Channel, Role, Track};
 
 pub struct Plan {
-    pub header: Header,
+    pub header: EdfHeader,
     /// One for each signal of the header.
     pub contents: Vec<Content>,
     pub records: u64,
@@ -42,7 +42,7 @@ pub struct Planner<'a> {
 
 impl Planner<'_> {
     /// The source's header, changed only where the result needs it. Appended channels come last.
-    pub fn following(&self, original: &Header) -> Plan {
+    pub fn following(&self, original: &EdfHeader) -> Plan {
         let mut header = original.clone();
         if self.width != original.width {
             header.set_width(self.width);
@@ -52,7 +52,7 @@ impl Planner<'_> {
             let bytes = signal.samples * original.width.bytes();
             contents.push(Content::Annotations(bytes));
             if signal.is_annotations() && self.width != original.width {
-                *signal = Signal::annotations(bytes, self.width);
+                *signal = EdfSignal::annotations(bytes, self.width);
             }
         }
         for (channel, statistics, content) in self.channels() {
@@ -85,14 +85,14 @@ impl Planner<'_> {
         annotations.extend(gaps.annotations());
         let start_s = start_s.unwrap_or(0.0);
         let lists = Lists { annotations, records, record_seconds: timing.seconds, offset_s: start_s.fract() };
-        let mut header = Header::anonymous(self.width, timing.seconds, lists.are_needed());
+        let mut header = EdfHeader::anonymous(self.width, timing.seconds, lists.are_needed());
         header.set_start(start_s as u32, date);
         let mut contents = Vec::new();
         for (channel, statistics, content) in self.channels() {
             if let Content::Samples { track, .. } = content
                 && !matches!((channel.role, channel.history.filtered), (Role::Time | Role::Text, false))
             {
-                let mut signal = Signal::blank((multiple(track) * timing.frames) as usize, self.width);
+                let mut signal = EdfSignal::blank((multiple(track) * timing.frames) as usize, self.width);
                 signal.fields.set(LABEL, label(channel));
                 signal.fields.set(UNIT, unit(self.name, channel));
                 signal.fields.set(PREFILTERING, prefiltering("", channel));
@@ -109,7 +109,7 @@ impl Planner<'_> {
         }
         if lists.are_needed() {
             let longest = (0..records).map(|index| lists.of_record(index).len()).max();
-            header.signals.push(Signal::annotations(longest.unwrap_or(0), self.width));
+            header.signals.push(EdfSignal::annotations(longest.unwrap_or(0), self.width));
             contents.push(Content::Lists);
         }
         Plan { header, contents, records, lists }
@@ -167,11 +167,11 @@ impl Planner<'_> {
 
     fn revised(
         &self,
-        original: &Signal,
+        original: &EdfSignal,
         old_width: SampleType,
         channel: &Channel,
         statistics: &ChannelStatistics,
-    ) -> Signal {
+    ) -> EdfSignal {
         let mut signal = original.clone();
         let history = channel.history;
         if history.derived_from.is_some() {

@@ -12,7 +12,7 @@ use std::io;
 use std::os::unix::fs::FileExt;
 use std::time::{Duration, SystemTime};
 
-use super::header::{Header, LABEL, MAX_COUNT, PREFILTERING, Signal, UNIT};
+use super::header::{EdfHeader, EdfSignal, LABEL, MAX_COUNT, PREFILTERING, UNIT};
 use super::live_annotations::{ANNOTATION_BYTES, Annotator};
 use super::plan::{label, prefiltering, unit};
 use super::scale::Scale;
@@ -29,14 +29,14 @@ const UNFINISHED_LABEL: &str = "BAD_rescaling";
 pub struct EdfRecorder {
     file: File,
     name: String,
-    header: Header,
+    header: EdfHeader,
     header_bytes: u64,
     rate_hz: f64,
     timing: RecordLength,
     /// Of the track.
     width: usize,
     /// One for each of the header's signals, but for the annotations at its end.
-    columns: Vec<Column>,
+    columns: Vec<RecordedChannel>,
     /// The frames of the record that is being filled.
     pending: Vec<f64>,
     records: u64,
@@ -46,7 +46,7 @@ pub struct EdfRecorder {
     clipped: u64,
 }
 
-struct Column {
+struct RecordedChannel {
     /// Its place in a frame.
     index: usize,
     is_signal: bool,
@@ -57,7 +57,7 @@ struct Column {
 }
 
 /// States `time` in the local zone, as EDF has it. Returns the part of a second that the header has no room for.
-fn set_start(header: &mut Header, time: SystemTime) -> Duration {
+fn set_start(header: &mut EdfHeader, time: SystemTime) -> Duration {
     let since_1970 = time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
     // SAFETY: `tm` is integers and a pointer, for which zero is valid, and both arguments outlive the call.
     let local = unsafe {
@@ -76,7 +76,7 @@ impl EdfRecorder {
         let is_kept =
             |channel: &Channel| channel.history.filtered || !matches!(channel.role, Role::Time | Role::Text);
         let timing = timing::for_recording(track.rate_hz, track.channels.len() as u64);
-        let (mut header, mut columns) = (Header::anonymous(width, timing.seconds, true), Vec::new());
+        let (mut header, mut columns) = (EdfHeader::anonymous(width, timing.seconds, true), Vec::new());
         for (index, channel) in track.channels.iter().enumerate() {
             if !is_kept(channel) {
                 tracing::info!(
@@ -85,21 +85,27 @@ impl EdfRecorder {
                 );
                 continue;
             }
-            let mut signal = Signal::blank(timing.frames as usize, width);
+            let mut signal = EdfSignal::blank(timing.frames as usize, width);
             signal.fields.set(LABEL, label(channel));
             signal.fields.set(UNIT, unit(&name, channel));
             signal.fields.set(PREFILTERING, prefiltering("", channel));
             signal.set_scale(Scale::counts(width));
             header.signals.push(signal);
             let is_signal = channel.role == Role::Signal;
-            columns.push(Column { index, is_signal, extremes: None, has_fractions: false, held: f64::NAN });
+            columns.push(RecordedChannel {
+                index,
+                is_signal,
+                extremes: None,
+                has_fractions: false,
+                held: f64::NAN,
+            });
         }
         if columns.is_empty() {
             return Err(Failure::bad_data(format!(
                 "cannot write {name}: there is no signal to make a record of"
             )));
         }
-        header.signals.push(Signal::annotations(ANNOTATION_BYTES, width));
+        header.signals.push(EdfSignal::annotations(ANNOTATION_BYTES, width));
         set_start(&mut header, SystemTime::now());
         let mut recorder = Self {
             file,
@@ -221,7 +227,7 @@ impl EdfRecorder {
     /// A scale that holds all that the column has had. Whole numbers stay exact for as long as they can.
     fn fit(&mut self, place: usize) -> io::Result<Scale> {
         let (width, old) = (self.header.width, self.header.signals[place].scale);
-        let Column { extremes: Some([low, high]), has_fractions, .. } = self.columns[place] else {
+        let RecordedChannel { extremes: Some([low, high]), has_fractions, .. } = self.columns[place] else {
             return Ok(old);
         };
         if old.holds([low, high], width) && !(has_fractions && old.step() == 1.0) {

@@ -4,9 +4,9 @@
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, Write};
 
-use super::Header;
+use super::EdfHeader;
 use super::annotations::{BREAK_TEXT, Gaps, MAX_GAPS};
-use super::header::Signal;
+use super::header::EdfSignal;
 use super::plan::{Content, Plan, Planner};
 use super::spool::{LARGEST, Spool};
 use crate::failure::{Failure, Result};
@@ -24,7 +24,7 @@ pub struct EdfSink {
     tracks: Vec<Track>,
     spools: Vec<Spool>,
     /// The source's header, and a scratch file for its annotations.
-    original: Option<(Header, File)>,
+    original: Option<(EdfHeader, File)>,
     /// The track and channel of a `Status` that has to shrink to 16 bits.
     narrowed_status: Option<(usize, usize)>,
     gaps: Gaps,
@@ -39,13 +39,13 @@ impl EdfSink {
         output: Output,
         tracks: &[Track],
         width: SampleType,
-        original: Option<&Header>,
+        original: Option<&EdfHeader>,
         metadata: Metadata,
     ) -> Result<Self> {
         let all_channels = tracks.iter().map(|track| track.channels.len()).sum();
         let spool = |track| Ok(Spool::new(output.scratch()?, track, width, all_channels));
         let spools = tracks.iter().map(spool).collect::<Result<_>>()?;
-        if original.is_some_and(Header::has_annotations) {
+        if original.is_some_and(EdfHeader::has_annotations) {
             tracing::info!("{}: the annotations pass through", output.name());
         }
         let narrowed_status = original.filter(|_| width == SampleType::S16).and_then(|header| {
@@ -143,7 +143,7 @@ impl EdfSink {
     /// One signal's part of a record.
     fn write_samples(
         &mut self,
-        signal: &Signal,
+        signal: &EdfSignal,
         track: usize,
         channel: usize,
         buffers: &mut Buffers,

@@ -3,7 +3,7 @@
 use super::breaks::Breaks;
 use super::header::{LABEL, UNIT};
 use super::records::Records;
-use super::{EdfSink, Header, annotations};
+use super::{EdfHeader, EdfSink, annotations};
 use crate::failure::Result;
 use crate::formats::InputOptions;
 use crate::formats::metadata::Metadata;
@@ -20,7 +20,7 @@ const PART_SAMPLES: usize = 4 * BLOCK_SAMPLES;
 /// The annotations of each record travel as the extras of the block in which it begins. A recording with breaks
 /// also has timestamps, for the frames of its fastest track.
 pub struct EdfSource {
-    header: Header,
+    header: EdfHeader,
     tracks: Vec<Track>,
     fastest_hz: f64,
     records: Records,
@@ -60,7 +60,7 @@ impl EdfSource {
     }
 
     fn new(mut input: Input, options: &InputOptions) -> Result<Self> {
-        let header = Header::read(&mut input)?;
+        let header = EdfHeader::read(&mut input)?;
         let sizes = header.signals.iter().map(|signal| (signal.samples * header.width.bytes()) as u64);
         let offsets = sizes.scan(0, |end, size| Some(std::mem::replace(end, *end + size))).collect();
         let annotations: Vec<usize> =
@@ -233,7 +233,7 @@ impl Source for EdfSource {
     }
 }
 
-fn tracks(header: &Header, records: Option<u64>) -> Vec<Track> {
+fn tracks(header: &EdfHeader, records: Option<u64>) -> Vec<Track> {
     let mut tracks: Vec<Track> = Vec::new();
     for (index, signal) in header.signals.iter().enumerate().filter(|(_, signal)| !signal.is_annotations()) {
         let name = signal.fields.text(LABEL);

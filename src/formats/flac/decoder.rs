@@ -19,7 +19,7 @@ const DROPPED_BLOCKS: [u8; 2] = [1, 3];
 const MAX_METADATA_BYTES: usize = 64 << 20;
 
 #[derive(Clone, Debug)]
-pub struct Header {
+pub struct FlacHeader {
     pub rate_hz: u32,
     pub channels: usize,
     pub bits: u32,
@@ -32,7 +32,7 @@ pub struct Decoder {
     reader: BufReader<Input>,
     info: Streaminfo,
     name: String,
-    pub header: Header,
+    pub header: FlacHeader,
     pub frames_read: u64,
 }
 
@@ -48,7 +48,7 @@ impl Decoder {
         let mut info = read_info(&info[..]).map_err(|error| failure(&name, "in its header", error))?;
         // Some encoders state this wrongly.
         info.maximum_block_size = u16::MAX;
-        let header = Header {
+        let header = FlacHeader {
             rate_hz: info.sample_rate,
             channels: info.channels.get().into(),
             bits: info.bits_per_sample.into(),

@@ -5,6 +5,6 @@ mod decoder;
 mod sink;
 mod source;
 
-pub use decoder::{Decoder, Header};
+pub use decoder::{Decoder, FlacHeader};
 pub use sink::FlacSink;
 pub use source::FlacSource;

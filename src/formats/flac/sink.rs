@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use flac_codec::Error;
 use flac_codec::encode::{FlacSampleWriter, Options};
 
-use super::Header;
+use super::FlacHeader;
 use super::decoder::{LAST_BLOCK, STREAM_INFO_BYTES};
 use crate::failure::{Failure, Result};
 use crate::stream::{Block, Output, Sink};
@@ -51,7 +51,12 @@ impl Seek for Encoded {
 
 impl FlacSink {
     /// Keeps the metadata of `original`, the header of the source.
-    pub fn create(mut output: Output, track: &Track, bits: u32, original: Option<&Header>) -> Result<Self> {
+    pub fn create(
+        mut output: Output,
+        track: &Track,
+        bits: u32,
+        original: Option<&FlacHeader>,
+    ) -> Result<Self> {
         let channels = track.channels.len();
         if channels > MAX_CHANNELS {
             let name = output.name();

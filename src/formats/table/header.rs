@@ -1,7 +1,7 @@
 //! Finds the names and units above the samples.
 
 use super::cells::{Cell, comment_mark_bytes, count_lines, filled_width};
-use super::lines::Lines;
+use super::lines::TableLines;
 use super::units::is_unit;
 use super::values::is_quantity;
 use crate::stream::roles::role_of;
@@ -26,7 +26,7 @@ pub struct TableHeader {
     pub misfit_names: Option<usize>,
 }
 
-impl Lines<'_> {
+impl TableLines<'_> {
     /// `None` if there is no row of samples. `stated_lines` is the length of the header, if the user gave it.
     pub fn header(&self, stated_lines: Option<usize>) -> Option<TableHeader> {
         let is_numeric = self.numeric_columns()?;

@@ -9,13 +9,13 @@ use super::values::{is_datum, is_placeholder, is_word, number};
 const SETTINGS_LINES: usize = 16;
 
 /// The lines of a sample of text that have cells or are comments, in their dialect.
-pub struct Lines<'a> {
+pub struct TableLines<'a> {
     pub text: &'a [u8],
     pub dialect: Dialect,
     pub starts: Vec<usize>,
 }
 
-impl<'a> Lines<'a> {
+impl<'a> TableLines<'a> {
     pub fn new(text: &'a [u8], dialect: Dialect) -> Self {
         let (mut starts, mut cells, mut start) = (Vec::new(), Vec::new(), 0);
         while start < text.len() && starts.len() < SURVEY_ROWS {

@@ -9,7 +9,7 @@ use super::header::TableHeader;
 use super::labelled::Labels;
 use super::layout::{ColumnSet, Slot};
 use super::limits::{SURELY_SAMPLES_ROWS, SURVEY_ROWS};
-use super::lines::Lines;
+use super::lines::TableLines;
 use super::parser::without_comment;
 use super::rate::Stated;
 use super::stated_rate::{interval_rates_hz, rate_in_cell, stated_rates_hz};
@@ -39,7 +39,7 @@ impl SectionSample {
         charset: Charset,
         header_lines: Option<usize>,
     ) -> Result<Option<Self>> {
-        let lines = Lines::new(text, dialect);
+        let lines = TableLines::new(text, dialect);
         let Some(header) = lines.header(header_lines) else { return Ok(None) };
         check_header(&lines, &header, header_lines.is_some())?;
         let above = &text[..lines.starts[header.first_row]];
@@ -126,7 +126,7 @@ fn push_row(columns: &mut [SampledColumn], row: &[Cell], text: &[u8], decimal_ma
     columns.iter_mut().zip(row).for_each(|(column, cell)| column.push(cell.of(text), decimal_mark));
 }
 
-fn check_header(lines: &Lines, header: &TableHeader, is_stated: bool) -> Result<()> {
+fn check_header(lines: &TableLines, header: &TableHeader, is_stated: bool) -> Result<()> {
     if header.width > MAX_CHANNELS {
         return Err(Failure::bad_data(format!(
             "{} columns are more than the limit of {MAX_CHANNELS}: each channel must be a column, and each sample a row",
@@ -153,7 +153,7 @@ fn stated_in(header: &str, decimal_mark: u8) -> Stated {
 }
 
 /// A line `key: value` for each word in the header that has a number below it.
-fn keys_above_values(lines: &Lines, first_row: usize) -> Vec<u8> {
+fn keys_above_values(lines: &TableLines, first_row: usize) -> Vec<u8> {
     let mut text = Vec::new();
     for line in 1..first_row {
         for (key, value) in lines.cells(line - 1).iter().zip(lines.cells(line)) {

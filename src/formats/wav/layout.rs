@@ -15,7 +15,7 @@ const STANDARD_GUID: [u8; 14] = [0, 0, 0, 0, 0x10, 0, 0x80, 0, 0, 0xaa, 0, 0x38,
 
 /// What a WAV file says of itself before its samples.
 #[derive(Clone, Debug)]
-pub struct Header {
+pub struct WavHeader {
     pub(super) layout: FormatChunk,
     pub(super) rf64: bool,
     /// Chunks such as `bext` and `LIST`, as they were read.

@@ -6,6 +6,6 @@ mod layout;
 mod sink;
 mod source;
 
-pub use layout::Header;
+pub use layout::WavHeader;
 pub use sink::WavSink;
 pub use source::WavSource;

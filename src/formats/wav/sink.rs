@@ -1,7 +1,7 @@
 //! Writes a WAV file, which becomes RF64 when it outgrows 4 GiB.
 
 use super::chunks::{NO_SIZE, push_chunk};
-use super::layout::{FormatChunk, Header};
+use super::layout::{FormatChunk, WavHeader};
 use crate::failure::Result;
 use crate::formats::RawSink;
 use crate::stream::{Block, Output, SampleType, Sink};
@@ -12,7 +12,7 @@ const SURELY_SMALL_BYTES: u64 = (1 << 32) - (32 << 20);
 
 pub struct WavSink {
     samples: RawSink,
-    header: Header,
+    header: WavHeader,
     /// Whether the header has room for a `ds64` chunk.
     may_grow: bool,
     data_bytes: u64,
@@ -26,16 +26,16 @@ impl WavSink {
         output: Output,
         track: &Track,
         sample_type: SampleType,
-        original: Option<&Header>,
+        original: Option<&WavHeader>,
     ) -> Result<Self> {
         let channels = track.channels.len();
         let header = match original {
             Some(original) => {
-                Header { layout: original.layout.changed(sample_type, channels), ..original.clone() }
+                WavHeader { layout: original.layout.changed(sample_type, channels), ..original.clone() }
             }
             None => {
                 let layout = FormatChunk::new(sample_type, channels, output.whole_rate(track.rate_hz));
-                Header { layout, rf64: false, metadata: Vec::new() }
+                WavHeader { layout, rf64: false, metadata: Vec::new() }
             }
         };
         let planned = track.frames.map(|frames| frames.saturating_mul(header.layout.frame_bytes() as u64));
@@ -88,7 +88,7 @@ impl Sink for WavSink {
     }
 }
 
-impl Header {
+impl WavHeader {
     /// `sizes` are the bytes of the samples and of what follows them, where they are known.
     fn to_bytes(&self, may_grow: bool, sizes: Option<(u64, u64)>) -> Vec<u8> {
         let short =
@@ -128,7 +128,7 @@ mod tests {
     #[test]
     fn past_4_gib_the_header_turns_into_rf64_in_place() {
         let header =
-            Header { layout: FormatChunk::new(SampleType::S16, 2, 48_000), rf64: false, metadata: vec![] };
+            WavHeader { layout: FormatChunk::new(SampleType::S16, 2, 48_000), rf64: false, metadata: vec![] };
         let [small, large] = [1000, 5 << 30].map(|bytes| header.to_bytes(true, Some((bytes, 0))));
         assert_eq!((&small[..4], small.len(), number(&small, 4, 4)), (&b"RIFF"[..], 80, 1072));
         assert_eq!((&large[..16], large.len()), (&b"RF64\xff\xff\xff\xffWAVEds64"[..], 80));

@@ -1,7 +1,7 @@
 //! Reads a WAV file from start to end, without seeking.
 
 use super::chunks::{NO_SIZE, number, push_chunk};
-use super::layout::{FormatChunk, Header};
+use super::layout::{FormatChunk, WavHeader};
 use crate::failure::Result;
 use crate::formats::coding::Coding;
 use crate::formats::{InputOptions, RawSource};
@@ -16,7 +16,7 @@ const DROPPED: [&[u8; 4]; 8] = [b"JUNK", b"junk", b"PAD ", b"FLLR", b"fact", b"P
 
 pub struct WavSource {
     samples: RawSource,
-    header: Header,
+    header: WavHeader,
     /// The size of the samples, where the header knows it.
     data_bytes: Option<u64>,
     ended: bool,
@@ -90,7 +90,7 @@ fn lie_low(input: &mut Input, data_bytes: Option<u64>) -> Result<bool> {
 }
 
 /// Reads up to the first sample. Also returns how the samples are stored, and their size if it is known.
-fn read_header(input: &mut Input) -> Result<(Header, Coding, Option<u64>)> {
+fn read_header(input: &mut Input) -> Result<(WavHeader, Coding, Option<u64>)> {
     let mut bytes = Vec::new();
     input.read_up_to(12, &mut bytes)?;
     if bytes.starts_with(b"RIFX") {
@@ -120,7 +120,7 @@ fn read_header(input: &mut Input) -> Result<(Header, Coding, Option<u64>)> {
                     && more_follows
                     && peek_chunk(input)?.is_some_and(|(_, size)| size < riff_bytes);
                 let data_bytes = data_bytes.filter(|&size| size > 0 || is_empty);
-                return Ok((Header { layout, rf64, metadata }, coding, data_bytes));
+                return Ok((WavHeader { layout, rf64, metadata }, coding, data_bytes));
             }
             b"fmt " | b"ds64" => {
                 input.read_up_to(size.min(40), &mut bytes)?;

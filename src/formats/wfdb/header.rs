@@ -10,19 +10,19 @@ const DEFAULT_UNIT: &str = "mV";
 const MAX_FRAME_SAMPLES: usize = 1 << 16;
 
 #[derive(Debug, PartialEq)]
-pub struct Header {
+pub struct WfdbHeader {
     pub frame_rate_hz: f64,
     pub frames: Option<u64>,
     /// When it began, in seconds after midnight, and in which year, month and day.
     pub start_s: Option<f64>,
     pub date: Option<[u32; 3]>,
     /// A record has either signals, or segments with their names and lengths.
-    pub signals: Vec<Signal>,
+    pub signals: Vec<WfdbSignal>,
     pub segments: Vec<(String, u64)>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Signal {
+pub struct WfdbSignal {
     pub file: String,
     pub packing: Packing,
     /// In each frame.
@@ -43,7 +43,7 @@ pub struct Signal {
     pub name: String,
 }
 
-impl Header {
+impl WfdbHeader {
     pub fn parse(text: &str) -> Result<Self, String> {
         let text = text.replace("\r\n", "\n");
         let lines = text.split(['\n', '\r']).map(str::trim).zip(1..);
@@ -55,7 +55,7 @@ impl Header {
             let parsed = if has_segments {
                 parse_segment(line).map(|segment| header.segments.push(segment))
             } else {
-                Signal::parse(line).map(|signal| header.signals.push(signal))
+                WfdbSignal::parse(line).map(|signal| header.signals.push(signal))
             };
             parsed.map_err(|what| format!("line {number}: {what}"))?;
         }
@@ -118,7 +118,7 @@ fn date(word: &str) -> Option<[u32; 3]> {
     Some([year, month, day])
 }
 
-impl Signal {
+impl WfdbSignal {
     /// `file format[xsamples][:skew][+prolog] [gain[(baseline)][/unit] [bits [zero [first [sum [block [name]]]]]]]`
     fn parse(line: &str) -> Result<Self, String> {
         let mut rest = line;
@@ -179,7 +179,8 @@ mod tests {
 
     #[test]
     fn what_a_header_leaves_out_takes_its_default() {
-        let header = Header::parse("r 2\r\nr.dat 16\rr.dat 16x4+512 0 12 1024 0 40000 0 lead II\n").unwrap();
+        let header =
+            WfdbHeader::parse("r 2\r\nr.dat 16\rr.dat 16x4+512 0 12 1024 0 40000 0 lead II\n").unwrap();
         let [bare, full] = &header.signals[..] else { panic!("{header:?}") };
         assert_eq!((header.frame_rate_hz, header.frames), (250.0, None));
         assert_eq!((bare.gain, bare.baseline, bare.unit.as_str(), bare.samples), (200.0, 0.0, "mV", 1));

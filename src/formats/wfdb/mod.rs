@@ -14,7 +14,7 @@ use crate::failure::{Failure, Result};
 use crate::stream::roles::role_of;
 use crate::stream::{BLOCK_SAMPLES, Block, Format, Input, Source, extension_of, value_roles};
 use crate::track::{Channel, Track};
-use header::{Header, Signal};
+use header::{WfdbHeader, WfdbSignal};
 use segment::{ChannelPlace, RecordSegment};
 
 const MAX_HEADER_BYTES: u64 = 1 << 20;
@@ -38,9 +38,9 @@ pub fn header_of(path: &Path) -> Option<PathBuf> {
 /// One track for each number of samples in a frame.
 pub struct WfdbSource {
     path: PathBuf,
-    header: Header,
+    header: WfdbHeader,
     /// The record's signals, which its first segment describes if it has several, and where each goes.
-    signals: Vec<Signal>,
+    signals: Vec<WfdbSignal>,
     targets: Vec<ChannelPlace>,
     tracks: Vec<Track>,
     /// For each track, its samples in a frame.
@@ -129,13 +129,13 @@ impl WfdbSource {
             return RecordSegment::absent(&self.path.to_string_lossy(), frames, self.frame_samples());
         }
         let path = segment_path(&self.path, name);
-        let header = Header { frames: Some(frames), ..read_header(&path)? };
+        let header = WfdbHeader { frames: Some(frames), ..read_header(&path)? };
         let mut unused: Vec<usize> = (0..self.signals.len()).collect();
-        let target = |signal: &Signal| {
+        let target = |signal: &WfdbSignal| {
             let is_by_name = self.header.segments[0].1 == 0;
             let found =
                 unused.iter().position(|&index| !is_by_name || self.signals[index].name == signal.name);
-            let is_alike = |listed: &Signal| {
+            let is_alike = |listed: &WfdbSignal| {
                 listed.samples == signal.samples && listed.unit.eq_ignore_ascii_case(&signal.unit)
             };
             let index =
@@ -192,10 +192,10 @@ impl Source for WfdbSource {
     }
 }
 
-fn read_header(path: &Path) -> Result<Header> {
+fn read_header(path: &Path) -> Result<WfdbHeader> {
     let (mut input, mut bytes) = (Input::open(path)?, Vec::new());
     input.read_up_to(MAX_HEADER_BYTES, &mut bytes)?;
-    Header::parse(&encoding_rs::UTF_8.decode(&bytes).0).map_err(|what| input.bad(what))
+    WfdbHeader::parse(&encoding_rs::UTF_8.decode(&bytes).0).map_err(|what| input.bad(what))
 }
 
 fn segment_path(record: &Path, name: &str) -> PathBuf {

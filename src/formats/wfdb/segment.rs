@@ -4,7 +4,7 @@ use std::path::Path;
 
 use tracing::warn;
 
-use super::header::{Header, Signal};
+use super::header::{WfdbHeader, WfdbSignal};
 use super::packing::Packing;
 use crate::failure::{Failure, Result};
 use crate::formats::flac;
@@ -46,7 +46,7 @@ enum Samples {
 }
 
 struct SignalDecoder {
-    signal: Signal,
+    signal: WfdbSignal,
     target: ChannelPlace,
     /// Where its first sample stands in a frame, and how far apart its others are.
     offset: usize,
@@ -69,12 +69,12 @@ impl RecordSegment {
     /// `header` was read from `path`, and each of its signals goes to one of `targets`.
     pub fn open(
         path: &Path,
-        header: &Header,
+        header: &WfdbHeader,
         targets: &[ChannelPlace],
         frame_samples: usize,
     ) -> Result<Self> {
         let name = path.display().to_string();
-        let stored: Vec<(&Signal, ChannelPlace)> = header
+        let stored: Vec<(&WfdbSignal, ChannelPlace)> = header
             .signals
             .iter()
             .zip(targets.iter().copied())
@@ -156,7 +156,7 @@ impl RecordSegment {
 
 impl FileReader {
     /// One for each skew among the `signals` of the file at `path`.
-    fn open_all(path: &Path, signals: &[(&Signal, ChannelPlace)]) -> Result<Vec<Self>> {
+    fn open_all(path: &Path, signals: &[(&WfdbSignal, ChannelPlace)]) -> Result<Vec<Self>> {
         let input = Input::open(path)?;
         let mut skews: Vec<u64> = signals.iter().map(|(signal, _)| signal.skew).collect();
         skews.sort_unstable();
@@ -179,8 +179,8 @@ impl FileReader {
         Err(input.bad(fault))
     }
 
-    fn open(mut input: Input, signals: &[(&Signal, ChannelPlace)], skew: u64) -> Result<Self> {
-        let Signal { packing, prolog, .. } = *signals[0].0;
+    fn open(mut input: Input, signals: &[(&WfdbSignal, ChannelPlace)], skew: u64) -> Result<Self> {
+        let WfdbSignal { packing, prolog, .. } = *signals[0].0;
         let is_flac = matches!(packing, Packing::Flac(_));
         let (mut decoders, mut frame_samples) = (Vec::new(), 0);
         for (index, &(signal, target)) in signals.iter().enumerate() {
@@ -220,7 +220,7 @@ impl FileReader {
     }
 
     fn frames_present(&self) -> u64 {
-        let Signal { samples, prolog, .. } = self.decoders[0].signal;
+        let WfdbSignal { samples, prolog, .. } = self.decoders[0].signal;
         match &self.samples {
             Samples::Packed(input) => {
                 self.packing.samples_in(input.remaining().unwrap_or(0)) / self.frame_samples as u64

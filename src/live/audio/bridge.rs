@@ -10,7 +10,7 @@ use ringbuf::{HeapCons, HeapProd, HeapRb};
 use super::clock::{Clock, ClockEstimator};
 use super::counters::Counters;
 use super::device::{PIECE_FRAMES, Setting};
-use super::drift::{DriftControl, Step};
+use super::drift::{DriftAction, DriftControl};
 use super::encoding::audible;
 use super::resampler::Resampler;
 use crate::failure::Result;
@@ -28,7 +28,7 @@ struct SharedClock {
 }
 
 /// The input's callback: filters, and fills the ring.
-pub struct Writer {
+pub struct BridgeWriter {
     callback: Box<dyn Callback>,
     input: Setting,
     channels: usize,
@@ -40,7 +40,7 @@ pub struct Writer {
 }
 
 /// The output's callback.
-pub struct Reader {
+pub struct BridgeReader {
     channels: usize,
     ring: HeapCons<f64>,
     resampler: Resampler,
@@ -56,7 +56,7 @@ pub fn new(
     channels: usize,
     output: Setting,
     counters: Arc<Counters>,
-) -> Result<(Writer, Reader)> {
+) -> Result<(BridgeWriter, BridgeReader)> {
     let resampler = Resampler::new(input.rate_hz, output.rate_hz, channels)?;
     let control =
         DriftControl::new(input.rate_hz, output.rate_hz, output.period_frames, resampler.delay_frames);
@@ -66,7 +66,7 @@ pub fn new(
     let (origin_seconds, period_seconds) = Default::default();
     let clock = Arc::new(SharedClock { epoch: Instant::now(), origin_seconds, period_seconds });
     counters.drift_ppm.get_or_init(AtomicF64::default);
-    let writer = Writer {
+    let writer = BridgeWriter {
         callback,
         input,
         channels,
@@ -76,7 +76,7 @@ pub fn new(
         dropped_frames: 0,
         clock: clock.clone(),
     };
-    Ok((writer, Reader { channels, ring: consumer, resampler, control, clock, counters }))
+    Ok((writer, BridgeReader { channels, ring: consumer, resampler, control, clock, counters }))
 }
 
 impl SharedClock {
@@ -90,7 +90,7 @@ impl SharedClock {
     }
 }
 
-impl Writer {
+impl BridgeWriter {
     fn write(&mut self, input: &[f64], now: f64) {
         let frames = input.len() / self.input.channels;
         let filtered = &mut self.filtered[..frames * self.channels];
@@ -107,13 +107,13 @@ impl Writer {
     }
 }
 
-impl Reader {
+impl BridgeReader {
     fn read(&mut self, output: &mut [f64], now: f64) {
         let (frames, available) = (output.len() / self.channels, self.ring.occupied_len() / self.channels);
         let slips_before = self.control.slips;
         match self.control.step(now, frames, self.clock.get(), available) {
-            Step::Silence => output.fill(0.0),
-            Step::Play { skip, correction } => {
+            DriftAction::Silence => output.fill(0.0),
+            DriftAction::Play { skip, correction } => {
                 self.ring.skip(skip * self.channels);
                 let (taken, was_enough) = self.resampler.pull(&mut self.ring, correction, output);
                 self.control.played(taken, was_enough);
@@ -125,13 +125,13 @@ impl Reader {
     }
 }
 
-impl Callback for Writer {
+impl Callback for BridgeWriter {
     fn process(&mut self, input: &[f64], _: &mut [f64]) {
         self.write(input, self.clock.now());
     }
 }
 
-impl Callback for Reader {
+impl Callback for BridgeReader {
     fn process(&mut self, _: &[f64], output: &mut [f64]) {
         self.read(output, self.clock.now());
     }

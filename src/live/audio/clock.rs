@@ -23,13 +23,13 @@ pub struct ClockEstimator {
     frames: u64,
     period_seconds: f64,
     /// The newest first.
-    windows: [Window; WINDOWS],
+    windows: [OriginWindow; WINDOWS],
     windows_begun: usize,
 }
 
 /// The origins that the callbacks of a short time imply.
 #[derive(Clone, Copy)]
-struct Window {
+struct OriginWindow {
     start: f64,
     /// Counting each callback's frames as done.
     earliest: f64,
@@ -40,7 +40,7 @@ struct Window {
 impl ClockEstimator {
     pub fn new(rate_hz: f64, period_frames: usize) -> Self {
         let period_seconds = period_frames as f64 / rate_hz;
-        let nominal = Window { start: f64::NEG_INFINITY, earliest: 0.0, latest: period_seconds };
+        let nominal = OriginWindow { start: f64::NEG_INFINITY, earliest: 0.0, latest: period_seconds };
         Self { rate_hz, frames: 0, period_seconds, windows: [nominal; WINDOWS], windows_begun: 0 }
     }
 
@@ -55,7 +55,7 @@ impl ClockEstimator {
         if now - self.windows[0].start >= WINDOW_SECONDS {
             self.follow_period();
             self.windows.rotate_right(1);
-            self.windows[0] = Window { start: now, earliest: f64::INFINITY, latest: f64::NEG_INFINITY };
+            self.windows[0] = OriginWindow { start: now, earliest: f64::INFINITY, latest: f64::NEG_INFINITY };
             self.windows_begun += 1;
         }
         self.windows[0].latest = self.windows[0].latest.max(now - self.seconds());

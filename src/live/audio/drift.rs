@@ -19,7 +19,7 @@ const SMOOTHING_SECONDS: f64 = 0.1;
 const JUMP_AFTER_SECONDS: f64 = 0.3;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Step {
+pub enum DriftAction {
     Silence,
     /// Drop `skip` frames of the ring, then resample with the ratio raised by `correction`.
     Play {
@@ -75,9 +75,9 @@ impl DriftControl {
     }
 
     /// Decides on an output callback of `frames` at the time `now`, with `available` frames in the ring.
-    pub fn step(&mut self, now: f64, frames: usize, input: Option<Clock>, available: usize) -> Step {
+    pub fn step(&mut self, now: f64, frames: usize, input: Option<Clock>, available: usize) -> DriftAction {
         let (Some(output), Some(input)) = (self.estimator.tick(now, frames), input) else {
-            return Step::Silence;
+            return DriftAction::Silence;
         };
         let duration = frames as f64 / self.output_hz;
         // What the ring would hold after this callback, were it on time and the input a steady trickle.
@@ -97,7 +97,7 @@ impl DriftControl {
         if !self.is_playing {
             skip = (error * self.input_hz).round() as usize;
             if error < 0.0 || available < skip + (duration * self.input_hz) as usize + 2 {
-                return Step::Silence;
+                return DriftAction::Silence;
             }
             (self.is_playing, self.astray_seconds, self.servo.error_seconds, error) = (true, 0.0, 0.0, 0.0);
             self.taken_frames += skip as u64;
@@ -106,10 +106,10 @@ impl DriftControl {
         self.delay_frames = (mean_fill + self.resampler_seconds) * self.input_hz;
         let correction =
             if is_astray { self.servo.drift } else { self.servo.correct(error, margin, duration) };
-        Step::Play { skip, correction }
+        DriftAction::Play { skip, correction }
     }
 
-    /// Notes what a [`Step::Play`] took from the ring, and whether that was all it needed.
+    /// Notes what a [`DriftAction::Play`] took from the ring, and whether that was all it needed.
     pub fn played(&mut self, frames: usize, was_enough: bool) {
         self.taken_frames += frames as u64;
         if !was_enough {

@@ -22,4 +22,4 @@ mod resampler;
 mod ring;
 
 pub use hosts::list_hosts;
-pub use open::{Capture, Context, Playback};
+pub use open::{AudioContext, Capture, Playback};

@@ -18,7 +18,7 @@ use crate::track::Track;
 
 /// What outlasts the opening of a device.
 #[derive(Clone, Default)]
-pub struct Context {
+pub struct AudioContext {
     microphones: Microphones,
 }
 
@@ -64,7 +64,7 @@ fn open_jack(input: Option<&DeviceSpec>, output: Option<&DeviceSpec>) -> Result<
     Ok(Box::new(Jack::open(client, input, output)?))
 }
 
-impl Context {
+impl AudioContext {
     /// Removes the microphones that none of `outputs` asks for.
     pub fn keep_only(&self, outputs: &[OutputSpec]) {
         self.microphones.keep_only(outputs);

@@ -17,41 +17,41 @@ const MAX_STREAMS: usize = 256;
 const TIMEOUT_ERROR: i32 = -1;
 const CLOCK_SYNC: u32 = 1;
 
-type Handle = *mut c_void;
-type Text = *const c_char;
+type LslHandle = *mut c_void;
+type LslString = *const c_char;
 
 crate::live::dynamic::library! {
     /// liblsl.
     pub struct Liblsl, prefix "lsl_";
     local_clock: fn() -> f64;
-    resolve_bypred: fn(*mut Handle, u32, Text, i32, f64) -> i32;
-    create_streaminfo: fn(Text, Text, i32, f64, i32, Text) -> Handle;
-    destroy_streaminfo: fn(Handle);
-    get_desc: fn(Handle) -> Handle;
-    parent: fn(Handle) -> Handle;
-    first_child: fn(Handle) -> Handle;
-    next_sibling: fn(Handle) -> Handle;
-    is_text: fn(Handle) -> i32;
-    name: fn(Handle) -> Text;
-    child_value: fn(Handle) -> Text;
-    append_child: fn(Handle, Text) -> Handle;
-    append_child_value: fn(Handle, Text, Text) -> Handle;
-    create_inlet: fn(Handle, i32, i32, i32) -> Handle;
-    destroy_inlet: fn(Handle);
-    get_fullinfo: fn(Handle, f64, *mut i32) -> Handle;
-    open_stream: fn(Handle, f64, *mut i32);
-    time_correction: fn(Handle, f64, *mut i32) -> f64;
-    set_postprocessing: fn(Handle, u32) -> i32;
-    pull_sample_d: fn(Handle, *mut f64, i32, f64, *mut i32) -> f64;
-    create_outlet: fn(Handle, i32, i32) -> Handle;
-    destroy_outlet: fn(Handle);
-    samples_available: fn(Handle) -> u32;
-    have_consumers: fn(Handle) -> i32;
-    get_xml: fn(Handle) -> *mut c_char;
+    resolve_bypred: fn(*mut LslHandle, u32, LslString, i32, f64) -> i32;
+    create_streaminfo: fn(LslString, LslString, i32, f64, i32, LslString) -> LslHandle;
+    destroy_streaminfo: fn(LslHandle);
+    get_desc: fn(LslHandle) -> LslHandle;
+    parent: fn(LslHandle) -> LslHandle;
+    first_child: fn(LslHandle) -> LslHandle;
+    next_sibling: fn(LslHandle) -> LslHandle;
+    is_text: fn(LslHandle) -> i32;
+    name: fn(LslHandle) -> LslString;
+    child_value: fn(LslHandle) -> LslString;
+    append_child: fn(LslHandle, LslString) -> LslHandle;
+    append_child_value: fn(LslHandle, LslString, LslString) -> LslHandle;
+    create_inlet: fn(LslHandle, i32, i32, i32) -> LslHandle;
+    destroy_inlet: fn(LslHandle);
+    get_fullinfo: fn(LslHandle, f64, *mut i32) -> LslHandle;
+    open_stream: fn(LslHandle, f64, *mut i32);
+    time_correction: fn(LslHandle, f64, *mut i32) -> f64;
+    set_postprocessing: fn(LslHandle, u32) -> i32;
+    pull_sample_d: fn(LslHandle, *mut f64, i32, f64, *mut i32) -> f64;
+    create_outlet: fn(LslHandle, i32, i32) -> LslHandle;
+    destroy_outlet: fn(LslHandle);
+    samples_available: fn(LslHandle) -> u32;
+    have_consumers: fn(LslHandle) -> i32;
+    get_xml: fn(LslHandle) -> *mut c_char;
     destroy_string: fn(*mut c_char);
-    streaminfo_from_xml: fn(Text) -> Handle;
-    get_info: fn(Handle) -> Handle;
-    push_chunk_dtnp: fn(Handle, *const f64, c_ulong, *const f64, i32) -> i32;
+    streaminfo_from_xml: fn(LslString) -> LslHandle;
+    get_info: fn(LslHandle) -> LslHandle;
+    push_chunk_dtnp: fn(LslHandle, *const f64, c_ulong, *const f64, i32) -> i32;
 }
 
 /// The values are those of `lsl_channel_format_t`.
@@ -64,8 +64,8 @@ pub enum Precision {
 /// A pointer from liblsl, and the function that frees it.
 struct Owned {
     lsl: &'static Liblsl,
-    handle: Handle,
-    destroy: unsafe extern "C" fn(Handle),
+    handle: LslHandle,
+    destroy: unsafe extern "C" fn(LslHandle),
 }
 
 pub struct StreamInfo(Owned);
@@ -121,11 +121,11 @@ impl Liblsl {
         unsafe { (self.local_clock)() }
     }
 
-    fn own(&'static self, handle: Handle, destroy: unsafe extern "C" fn(Handle)) -> Option<Owned> {
+    fn own(&'static self, handle: LslHandle, destroy: unsafe extern "C" fn(LslHandle)) -> Option<Owned> {
         (!handle.is_null()).then(|| Owned { lsl: self, handle, destroy })
     }
 
-    fn own_info(&'static self, handle: Handle) -> Option<StreamInfo> {
+    fn own_info(&'static self, handle: LslHandle) -> Option<StreamInfo> {
         self.own(handle, self.destroy_streaminfo).map(StreamInfo)
     }
 
@@ -172,7 +172,7 @@ impl Liblsl {
     /// # Safety
     ///
     /// `node` must belong to a live stream info.
-    unsafe fn write_children(&self, node: Handle, element: &Element) {
+    unsafe fn write_children(&self, node: LslHandle, element: &Element) {
         for child in &element.children {
             let (name, text) = (c_text(&child.name), c_text(&child.text));
             // SAFETY: a new child belongs to the same info as `node`.
@@ -189,7 +189,7 @@ impl Liblsl {
     /// # Safety
     ///
     /// `node` must be null, which liblsl reads as an empty node, or belong to a live stream info.
-    unsafe fn read_element(&self, node: Handle, depth: usize) -> Element {
+    unsafe fn read_element(&self, node: LslHandle, depth: usize) -> Element {
         // SAFETY: a node's relatives belong to the same info, and its texts are never null and end in a zero.
         unsafe {
             let [name, text] =

@@ -25,10 +25,10 @@ const MAX_QUEUED_SAMPLES: usize = 1 << 22;
 pub struct Branch {
     pub spec: OutputSpec,
     pub report: Arc<OutputReport>,
-    pub route: Route,
+    pub route: Delivery,
 }
 
-pub enum Route {
+pub enum Delivery {
     /// The input's callback feeds it.
     Direct,
     /// The I/O thread writes it, and waits for it.
@@ -48,16 +48,16 @@ impl Branch {
 
     /// Gives it a thread of its own, if it has none.
     pub fn detach(&mut self) {
-        self.route = match std::mem::replace(&mut self.route, Route::Direct) {
-            Route::Inline(writer) => Route::Queued(Queue::start(writer, self.report.clone())),
+        self.route = match std::mem::replace(&mut self.route, Delivery::Direct) {
+            Delivery::Inline(writer) => Delivery::Queued(Queue::start(writer, self.report.clone())),
             other => other,
         };
     }
 
     pub fn redescribe(&mut self, track: &Track) -> Result<()> {
         match &mut self.route {
-            Route::Inline(writer) => return writer.redescribe(track),
-            Route::Queued(queue) => queue.send(Message::Describe(track.clone())),
+            Delivery::Inline(writer) => return writer.redescribe(track),
+            Delivery::Queued(queue) => queue.send(Message::Describe(track.clone())),
             _ => {}
         }
         Ok(())
@@ -65,8 +65,8 @@ impl Branch {
 
     pub fn skip(&mut self, frames: u64) -> Result<()> {
         match &mut self.route {
-            Route::Inline(writer) => return writer.skip(frames),
-            Route::Queued(queue) => queue.send(Message::Skip(frames)),
+            Delivery::Inline(writer) => return writer.skip(frames),
+            Delivery::Queued(queue) => queue.send(Message::Skip(frames)),
             _ => {}
         }
         Ok(())
@@ -74,15 +74,15 @@ impl Branch {
 
     /// Fails only if it is written inline. Otherwise a failure ends this output alone.
     pub fn write(&mut self, block: &Block, feed: &Feed, source: &dyn Source, is_alone: bool) -> Result<()> {
-        if matches!(self.route, Route::Unread(tried) if tried.elapsed() >= READER_RETRY_PAUSE) {
+        if matches!(self.route, Delivery::Unread(tried) if tried.elapsed() >= READER_RETRY_PAUSE) {
             self.seek_reader(feed, source);
         }
         let channels = feed.track.channels.len();
         let frames = (block.tracks[0].len() / channels) as u64;
         match &mut self.route {
-            Route::Direct => {}
-            Route::Inline(writer) => return queue::write(&mut **writer, block, &self.report),
-            Route::Queued(queue) => {
+            Delivery::Direct => {}
+            Delivery::Inline(writer) => return queue::write(&mut **writer, block, &self.report),
+            Delivery::Queued(queue) => {
                 let seconds = if self.spec.is_audio() { DEVICE_QUEUE_SECONDS } else { QUEUE_SECONDS };
                 let limit = ((seconds * feed.track.rate_hz) as usize * channels).min(MAX_QUEUED_SAMPLES);
                 let backpressure = match (feed.pace, &self.spec) {
@@ -96,7 +96,9 @@ impl Branch {
                     self.give_up(failure);
                 }
             }
-            Route::Unread(_) | Route::Ended(_) => _ = self.report.dropped_frames.fetch_add(frames, Relaxed),
+            Delivery::Unread(_) | Delivery::Ended(_) => {
+                _ = self.report.dropped_frames.fetch_add(frames, Relaxed)
+            }
         }
         Ok(())
     }
@@ -106,7 +108,7 @@ impl Branch {
         self.report.set_trouble(Some(&failure));
         let may_return =
             is_temporary(&failure) && self.spec.stream().is_some_and(|pipe| is_named_pipe(pipe.path()));
-        self.route = if may_return { Route::Unread(Instant::now()) } else { Route::Ended(failure) };
+        self.route = if may_return { Delivery::Unread(Instant::now()) } else { Delivery::Ended(failure) };
     }
 
     fn seek_reader(&mut self, feed: &Feed, source: &dyn Source) {
@@ -117,7 +119,7 @@ impl Branch {
         {
             Ok(writer) => {
                 self.report.set_trouble(None);
-                self.route = Route::Queued(Queue::start(writer, self.report.clone()));
+                self.route = Delivery::Queued(Queue::start(writer, self.report.clone()));
             }
             Err(failure) => self.give_up(failure),
         }
@@ -127,13 +129,13 @@ impl Branch {
     pub fn finish(self) -> Result<()> {
         let may_be_unread = self.may_be_unread();
         let finished = match self.route {
-            Route::Direct | Route::Unread(_) => Ok(()),
-            Route::Inline(writer) if may_be_unread => {
+            Delivery::Direct | Delivery::Unread(_) => Ok(()),
+            Delivery::Inline(writer) if may_be_unread => {
                 within(PIPE_CLOSE_LIMIT, || writer.finish()).unwrap_or(Ok(()))
             }
-            Route::Inline(writer) => writer.finish(),
-            Route::Queued(queue) => queue.finish(may_be_unread),
-            Route::Ended(failure) => Err(failure),
+            Delivery::Inline(writer) => writer.finish(),
+            Delivery::Queued(queue) => queue.finish(may_be_unread),
+            Delivery::Ended(failure) => Err(failure),
         };
         if let dropped @ 1.. = self.report.dropped_frames.load(Relaxed) {
             tracing::warn!("the output {} has missed {dropped} frames", self.report.name());

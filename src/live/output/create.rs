@@ -41,7 +41,7 @@ pub struct Feed {
 }
 
 /// The bytes of a pipe or file.
-pub enum Target {
+pub enum ByteTarget {
     /// A regular file that is ours alone.
     Recording(File, String),
     Stream(Output),
@@ -78,7 +78,12 @@ pub fn is_named_pipe(path: &Path) -> bool {
 }
 
 /// Opens `path`. A named pipe with no reader is unavailable, unless the opening `may_block`.
-pub fn open_target(path: &Path, pace: Pace, may_block: bool, recordings: &mut Recordings) -> Result<Target> {
+pub fn open_target(
+    path: &Path,
+    pace: Pace,
+    may_block: bool,
+    recordings: &mut Recordings,
+) -> Result<ByteTarget> {
     if is_named_pipe(path) && !may_block {
         let name = path.display().to_string();
         return match rustix::fs::open(
@@ -86,22 +91,22 @@ pub fn open_target(path: &Path, pace: Pace, may_block: bool, recordings: &mut Re
             OFlags::WRONLY | OFlags::NONBLOCK | OFlags::CLOEXEC,
             Mode::empty(),
         ) {
-            Ok(pipe) => Ok(Target::Stream(Output::from_file(pipe.into(), name))),
+            Ok(pipe) => Ok(ByteTarget::Stream(Output::from_file(pipe.into(), name))),
             Err(Errno::NXIO) => Err(Failure::unavailable(format!("the pipe {name} has no reader"))),
             Err(error) => Err(Failure::io(format_args!("open {name}"), &error.into())),
         };
     }
     if path == Path::new("-") || path.metadata().is_ok_and(|file| !file.is_file()) {
-        return Output::direct(path).map(Target::Stream);
+        return Output::direct(path).map(ByteTarget::Stream);
     }
     let (file, name) = recordings.create(path, pace != Pace::Outputs)?;
-    Ok(Target::Recording(file, name.display().to_string()))
+    Ok(ByteTarget::Recording(file, name.display().to_string()))
 }
 
 /// `target` is the opened path of a pipe or file, and `source` the input.
 pub fn writer(
     spec: &OutputSpec,
-    target: Option<Target>,
+    target: Option<ByteTarget>,
     feed: &Feed,
     source: Option<&dyn Source>,
     report: &OutputReport,
@@ -121,7 +126,7 @@ pub fn writer(
     let is_edf = |format| matches!(format, Some(Format::Edf | Format::Bdf));
     let bytes = match target {
         // A file can be read again, and an EDF has annotations to pass on: both are better served by two passes.
-        Target::Recording(file, name)
+        ByteTarget::Recording(file, name)
             if is_edf(named)
                 && stream.format.is_none()
                 && feed.pace != Pace::Outputs
@@ -131,8 +136,8 @@ pub fn writer(
             let width = if named == Some(Format::Edf) { SampleType::S16 } else { SampleType::S24 };
             return Ok(Box::new(EdfRecorder::create(file, name, &feed.track, width)?));
         }
-        Target::Recording(file, name) => Output::from_file(file, name),
-        Target::Stream(output) => output,
+        ByteTarget::Recording(file, name) => Output::from_file(file, name),
+        ByteTarget::Stream(output) => output,
     };
     report.rename(bytes.name());
     if is_edf(named) && stream.format.is_none() && feed.pace != Pace::Outputs {

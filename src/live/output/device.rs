@@ -9,7 +9,7 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 
 use super::create::Feed;
 use crate::failure::{Cause, Result};
-use crate::live::audio::Context;
+use crate::live::audio::AudioContext;
 use crate::live::report::OutputReport;
 use crate::live::sync::lock;
 use crate::live::transport::{Driver, Statistics, StopReason};
@@ -36,7 +36,7 @@ pub struct DeviceWriter {
 struct Watcher {
     spec: OutputSpec,
     feed: Feed,
-    audio: Context,
+    audio: AudioContext,
     sink: SharedSink,
     report: Arc<OutputReport>,
 }
@@ -45,7 +45,7 @@ impl DeviceWriter {
     pub fn open(
         spec: &OutputSpec,
         feed: &Feed,
-        audio: &Context,
+        audio: &AudioContext,
         may_be_absent: bool,
         report: &Arc<OutputReport>,
     ) -> Result<Self> {

@@ -37,7 +37,7 @@ pub struct Queue {
     messages: Sender<Message>,
     /// Has the result once the thread has ended.
     outcome: Receiver<Result<()>>,
-    level: Arc<Level>,
+    level: Arc<QueueFill>,
     report: Arc<OutputReport>,
     /// The frames that were dropped since the last that were queued.
     overflow: u64,
@@ -45,7 +45,7 @@ pub struct Queue {
 }
 
 /// The samples in the queue, with those being written. `None` once the thread takes no more.
-struct Level {
+struct QueueFill {
     samples: Mutex<Option<usize>>,
     fallen: Condvar,
 }
@@ -62,7 +62,7 @@ impl Queue {
     pub fn start(mut writer: Box<dyn Writer>, report: Arc<OutputReport>) -> Self {
         let ((messages, received), (sender, outcome)) =
             (crossbeam_channel::unbounded(), crossbeam_channel::bounded(1));
-        let level = Arc::new(Level { samples: Mutex::new(Some(0)), fallen: Condvar::new() });
+        let level = Arc::new(QueueFill { samples: Mutex::new(Some(0)), fallen: Condvar::new() });
         let (theirs, their_report) = (level.clone(), report.clone());
         std::thread::spawn(move || {
             let written = received.iter().try_for_each(|message| match message {
@@ -147,7 +147,7 @@ impl Queue {
     }
 }
 
-impl Level {
+impl QueueFill {
     fn change(&self, change: impl FnOnce(Option<usize>) -> Option<usize>) {
         let mut samples = lock(&self.samples);
         *samples = change(*samples);

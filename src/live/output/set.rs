@@ -3,12 +3,12 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::branch::{Branch, Route};
+use super::branch::{Branch, Delivery};
 use super::create::{self, Feed, Opening, may_be_absent};
 use super::device::DeviceWriter;
 use super::recording::Recordings;
 use crate::failure::{Cause, Failure, Result};
-use crate::live::audio::Context;
+use crate::live::audio::AudioContext;
 use crate::live::input::Pace;
 use crate::live::report::{OutputReport, is_temporary};
 use crate::live::writer::{Spliced, Writer};
@@ -40,7 +40,7 @@ impl Outputs {
         opening: &Opening,
         source: Option<&dyn Source>,
         mut playback: Option<Box<dyn Sink>>,
-        audio: &Context,
+        audio: &AudioContext,
     ) -> Result<Vec<Arc<OutputReport>>> {
         let feed = Feed::of(opening);
         opening.specs.iter().try_for_each(|spec| self.check_pipe(spec, &feed))?;
@@ -55,9 +55,9 @@ impl Outputs {
         for (index, spec) in specs {
             if !self.branches.iter().any(|branch| branch.spec == *spec && self.can_continue(branch, &feed)) {
                 let report = OutputReport::new(spec);
-                let mut branch = Branch { spec: spec.clone(), report, route: Route::Direct };
+                let mut branch = Branch { spec: spec.clone(), report, route: Delivery::Direct };
                 if let Some(sink) = playback.take() {
-                    branch.route = Route::Inline(Box::new(Spliced(sink)));
+                    branch.route = Delivery::Inline(Box::new(Spliced(sink)));
                 } else if opening.direct != Some(index) {
                     self.connect(&mut branch, index, opening, source, audio)?;
                 }
@@ -91,7 +91,7 @@ impl Outputs {
         index: usize,
         opening: &Opening,
         source: Option<&dyn Source>,
-        audio: &Context,
+        audio: &AudioContext,
     ) -> Result<()> {
         let (spec, feed, is_alone) = (&opening.specs[index], Feed::of(opening), opening.specs.len() == 1);
         // At the start a named pipe may wait for its reader; later that would hold up frames that were moving.
@@ -110,7 +110,7 @@ impl Outputs {
                 }
             };
         match writer {
-            Ok(writer) => branch.route = Route::Inline(writer),
+            Ok(writer) => branch.route = Delivery::Inline(writer),
             Err(failure) if is_alone || spec.stream().is_none() || failure.cause == Cause::BadSpec => {
                 return Err(failure);
             }
@@ -127,7 +127,7 @@ impl Outputs {
         let format = branch.spec.stream().and_then(|stream| Format::of_name(stream.path()));
         let is_too_late = matches!(format, Some(Format::Edf | Format::Bdf))
             && self.latest.is_some_and(|(time, _)| time.elapsed().as_secs_f64() > LONGEST_OUTAGE_SECONDS);
-        let has_failed = matches!(branch.route, Route::Ended(_));
+        let has_failed = matches!(branch.route, Delivery::Ended(_));
         (last.input == next.input || both_devices) && old == new && !is_too_late && !has_failed
     }
 
@@ -157,7 +157,7 @@ impl Outputs {
             branch.write(block, feed, source, is_alone)?;
         }
         let failures = self.branches.iter().map(|branch| match &branch.route {
-            Route::Ended(failure) => Some(failure),
+            Delivery::Ended(failure) => Some(failure),
             _ => None,
         });
         let all_ended: Option<Vec<&Failure>> = failures.collect();

@@ -9,7 +9,7 @@ use crate::track::MAX_CHANNELS;
 const MAX_LINE_BYTES: usize = 64 << 10;
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Line {
+pub enum BoardLine {
     Plain(Vec<f64>),
     Labelled(Vec<(String, f64)>),
     /// A banner, a row of names, or a damaged line.
@@ -29,11 +29,11 @@ pub struct Splitter {
 pub struct Columns {
     /// Empty where the board gives none.
     pub names: Vec<String>,
-    style: Style,
+    style: LineFormat,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Style {
+enum LineFormat {
     Plain,
     /// Each line has every label.
     Labelled,
@@ -47,7 +47,7 @@ pub struct Assembler {
     partial: Vec<f64>,
 }
 
-impl Line {
+impl BoardLine {
     fn parse(line: &[u8]) -> Self {
         if let Some(pairs) = labelled_values(line) {
             let read = |(label, value)| {
@@ -77,7 +77,7 @@ impl Splitter {
         Self { partial: Vec::new(), starts_unknown: true }
     }
 
-    pub fn push(&mut self, bytes: &[u8], mut take: impl FnMut(Line)) {
+    pub fn push(&mut self, bytes: &[u8], mut take: impl FnMut(BoardLine)) {
         for &byte in bytes {
             if !matches!(byte, b'\n' | b'\r') {
                 self.partial.extend((self.partial.len() < MAX_LINE_BYTES).then_some(byte));
@@ -86,10 +86,10 @@ impl Splitter {
             let (text, starts_unknown) =
                 (self.partial.trim_ascii(), std::mem::take(&mut self.starts_unknown));
             if !text.is_empty() && !text.starts_with(b"#") {
-                take(match Line::parse(text) {
+                take(match BoardLine::parse(text) {
                     // `12` may be the end of `512`, whereas a cut label shows itself.
-                    Line::Plain(_) if starts_unknown => Line::Other(String::new()),
-                    _ if self.partial.len() == MAX_LINE_BYTES => Line::Other(String::new()),
+                    BoardLine::Plain(_) if starts_unknown => BoardLine::Other(String::new()),
+                    _ if self.partial.len() == MAX_LINE_BYTES => BoardLine::Other(String::new()),
                     line => line,
                 });
             }
@@ -108,24 +108,25 @@ impl Splitter {
 
 impl Columns {
     /// Those of most `lines`, if any hold samples. The later half decides, since a banner may hold numbers too.
-    pub fn infer(lines: &[Line]) -> Option<Self> {
-        let samples: Vec<&Line> = lines.iter().filter(|line| !matches!(line, Line::Other(_))).collect();
+    pub fn infer(lines: &[BoardLine]) -> Option<Self> {
+        let samples: Vec<&BoardLine> =
+            lines.iter().filter(|line| !matches!(line, BoardLine::Other(_))).collect();
         let (mut widths, mut labels) = (BTreeMap::<usize, usize>::new(), BTreeMap::<&str, usize>::new());
         let later = &samples[samples.len() / 2..];
         for line in later {
             match line {
-                Line::Plain(values) => *widths.entry(values.len()).or_default() += 1,
-                Line::Labelled(pairs) => {
+                BoardLine::Plain(values) => *widths.entry(values.len()).or_default() += 1,
+                BoardLine::Labelled(pairs) => {
                     pairs.iter().for_each(|(label, _)| *labels.entry(label).or_default() += 1)
                 }
-                Line::Other(_) => {}
+                BoardLine::Other(_) => {}
             }
         }
         let most_labelled = labels.values().copied().max().unwrap_or(0);
         let columns = match widths.into_iter().max_by_key(|&(_, count)| count) {
             Some((width, count)) if count >= most_labelled => Self {
                 names: heading(lines, width).unwrap_or(vec![String::new(); width]),
-                style: Style::Plain,
+                style: LineFormat::Plain,
             },
             _ => {
                 labels.retain(|_, count| *count * 2 > most_labelled);
@@ -135,9 +136,10 @@ impl Columns {
         (1..=MAX_CHANNELS).contains(&columns.names.len()).then_some(columns)
     }
 
-    fn labelled(lines: &[&Line], mut labels: Vec<&str>) -> Self {
-        let rows =
-            lines.iter().filter_map(|line| if let Line::Labelled(pairs) = line { Some(pairs) } else { None });
+    fn labelled(lines: &[&BoardLine], mut labels: Vec<&str>) -> Self {
+        let rows = lines
+            .iter()
+            .filter_map(|line| if let BoardLine::Labelled(pairs) = line { Some(pairs) } else { None });
         let mut whole = rows
             .clone()
             .filter(|pairs| labels.iter().all(|label| pairs.iter().any(|(name, _)| name == label)));
@@ -146,7 +148,7 @@ impl Columns {
         let order: Vec<&str> =
             first.into_iter().chain(rows).flatten().map(|(name, _)| name.as_str()).collect();
         labels.sort_by_cached_key(|label| order.iter().position(|name| name == label));
-        let style = if first.is_some() { Style::Labelled } else { Style::Spread };
+        let style = if first.is_some() { LineFormat::Labelled } else { LineFormat::Spread };
         Self { names: labels.into_iter().map(String::from).collect(), style }
     }
 
@@ -155,14 +157,15 @@ impl Columns {
         let has_labels = || self.names.iter().all(|name| other.names.contains(name));
         self.style == other.style
             && self.names.len() == other.names.len()
-            && (self.style == Style::Plain || has_labels())
+            && (self.style == LineFormat::Plain || has_labels())
     }
 }
 
 /// The names in a row such as `ecg,emg` just above the first samples.
-fn heading(lines: &[Line], width: usize) -> Option<Vec<String>> {
-    let first = lines.iter().position(|line| matches!(line, Line::Plain(values) if values.len() == width))?;
-    let Line::Other(text) = lines[..first].last()? else { return None };
+fn heading(lines: &[BoardLine], width: usize) -> Option<Vec<String>> {
+    let first =
+        lines.iter().position(|line| matches!(line, BoardLine::Plain(values) if values.len() == width))?;
+    let BoardLine::Other(text) = lines[..first].last()? else { return None };
     let names: Vec<String> = text.split([',', ';', '\t']).map(|name| name.trim().to_owned()).collect();
     let is_name = |name: &String| name.starts_with(char::is_alphabetic);
     (width > 1 && names.len() == width && names.iter().all(is_name)).then_some(names)
@@ -174,18 +177,20 @@ impl Assembler {
     }
 
     /// Whether `line` can be the first of a recording.
-    pub fn starts_with(&self, line: &Line) -> bool {
+    pub fn starts_with(&self, line: &BoardLine) -> bool {
         match (self.columns.style, line) {
-            (Style::Spread, Line::Labelled(pairs)) => pairs[0].0 == self.columns.names[0],
+            (LineFormat::Spread, BoardLine::Labelled(pairs)) => pairs[0].0 == self.columns.names[0],
             _ => self.whole_frame(line).is_some(),
         }
     }
 
-    fn whole_frame(&self, line: &Line) -> Option<Vec<f64>> {
+    fn whole_frame(&self, line: &BoardLine) -> Option<Vec<f64>> {
         let names = &self.columns.names;
         match (self.columns.style, line) {
-            (Style::Plain, Line::Plain(values)) if values.len() == names.len() => Some(values.clone()),
-            (Style::Labelled, Line::Labelled(pairs)) => {
+            (LineFormat::Plain, BoardLine::Plain(values)) if values.len() == names.len() => {
+                Some(values.clone())
+            }
+            (LineFormat::Labelled, BoardLine::Labelled(pairs)) => {
                 names.iter().map(|name| Some(pairs.iter().find(|(label, _)| label == name)?.1)).collect()
             }
             _ => None,
@@ -193,15 +198,15 @@ impl Assembler {
     }
 
     /// Appends the frames that `line` completes. Returns false if it is a bad line, which leaves a gap.
-    pub fn push(&mut self, line: &Line, frames: &mut Vec<f64>) -> bool {
+    pub fn push(&mut self, line: &BoardLine, frames: &mut Vec<f64>) -> bool {
         let width = self.columns.names.len();
-        if self.columns.style != Style::Spread {
+        if self.columns.style != LineFormat::Spread {
             let frame = self.whole_frame(line);
             frames.extend(frame.clone().unwrap_or_else(|| vec![f64::NAN; width]));
             return frame.is_some();
         }
         // Here a bad line shows by the label that is then missing from its frame.
-        let Line::Labelled(pairs) = line else { return false };
+        let BoardLine::Labelled(pairs) = line else { return false };
         for (label, value) in pairs {
             let Some(column) = self.columns.names.iter().position(|name| name == label) else { continue };
             if column < self.partial.len() {

@@ -8,7 +8,7 @@ use std::time::Duration;
 use rustix::fs::FlockOperation;
 use serial2::SerialPort;
 
-use super::lines::{Line, Splitter};
+use super::lines::{BoardLine, Splitter};
 use crate::failure::{Cause, Failure, Result};
 use crate::live::listing::PortListing;
 use crate::spec::SerialSpec;
@@ -18,7 +18,7 @@ const READ_TIMEOUT: Duration = Duration::from_millis(100);
 /// Names that stay with a board, whatever the order of plugging.
 const STABLE_NAMES: &str = "/dev/serial/by-id";
 
-pub struct Port {
+pub struct BoardPort {
     port: SerialPort,
     splitter: Splitter,
     /// How long reads have waited in vain.
@@ -65,7 +65,7 @@ fn name_the_speed(port: &SerialPort, baud: u32) {
     }
 }
 
-impl Port {
+impl BoardPort {
     /// In raw mode, so that nothing is echoed to the board.
     pub fn open(spec: &SerialSpec) -> Result<Self> {
         let path = &spec.path;
@@ -99,7 +99,7 @@ impl Port {
     }
 
     /// Appends the lines that have arrived. One that an unplug cuts short, or a pause of `longest_pause`, is bad.
-    pub fn read(&mut self, lines: &mut Vec<Line>, longest_pause: Duration) {
+    pub fn read(&mut self, lines: &mut Vec<BoardLine>, longest_pause: Duration) {
         let mut bytes = [0; 8192];
         match self.port.read(&mut bytes).map_err(|error| error.kind()) {
             Ok(count @ 1..) => {
@@ -111,7 +111,7 @@ impl Port {
             _ => self.is_unplugged = true,
         }
         if (self.is_unplugged || self.silence >= longest_pause) && self.splitter.interrupt() {
-            lines.push(Line::Other(String::new()));
+            lines.push(BoardLine::Other(String::new()));
         }
     }
 }

@@ -7,14 +7,14 @@
 const RESOLUTION_SECONDS: f64 = 2e-4;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Estimate {
+pub struct RateEstimate {
     pub hz: f64,
     /// Relative.
     pub uncertainty: f64,
 }
 
 /// `arrivals` are pairs of a time in seconds and the frames that had come by then.
-pub fn estimate(arrivals: &[[f64; 2]]) -> Option<Estimate> {
+pub fn estimate(arrivals: &[[f64; 2]]) -> Option<RateEstimate> {
     let ([start, first], [end, last]) = (*arrivals.first()?, *arrivals.last()?);
     let third = |index: f64| {
         let span = (index - 1.0) / 3.0..=index / 3.0;
@@ -31,10 +31,10 @@ pub fn estimate(arrivals: &[[f64; 2]]) -> Option<Estimate> {
     }
     let misfit = lateness(period, earliest(period, 2.0)?) - lateness(period, earliest(period, 1.0)?);
     let uncertainty = (2.0 * misfit.abs() + RESOLUTION_SECONDS) / (end - start);
-    (period.is_normal() && period > 0.0).then_some(Estimate { hz: 1.0 / period, uncertainty })
+    (period.is_normal() && period > 0.0).then_some(RateEstimate { hz: 1.0 / period, uncertainty })
 }
 
-impl Estimate {
+impl RateEstimate {
     /// Whether `hz` is within `tolerance` of it, or as near as it can tell.
     pub fn agrees_with(&self, hz: f64, tolerance: f64) -> bool {
         (self.hz / hz - 1.0).abs() <= tolerance.max(2.0 * self.uncertainty)

@@ -3,9 +3,9 @@
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use super::lines::{Assembler, Line};
-use super::port::Port;
-use super::rate::{self, Estimate};
+use super::lines::{Assembler, BoardLine};
+use super::port::BoardPort;
+use super::rate::{self, RateEstimate};
 use super::survey::{Board, LONGEST_PAUSE, is_plausible, survey};
 use crate::failure::{Failure, Result};
 use crate::formats::create_table_sink;
@@ -28,36 +28,37 @@ struct Kept {
     /// With its rate unchanged, a recording goes on in its file.
     board: Option<Board>,
     /// Opening a port restarts many boards, so one that is slow to start must be left open.
-    port: Option<Port>,
+    port: Option<BoardPort>,
 }
 
 struct SerialSource {
     spec: SerialSpec,
     /// `None` once it has been unplugged or handed on.
-    port: Option<Port>,
+    port: Option<BoardPort>,
     /// Why there is no port.
     loss: &'static str,
     board: Board,
     assembler: Assembler,
     track: Track,
-    lines: Vec<Line>,
+    lines: Vec<BoardLine>,
     has_paused: bool,
     has_warned: bool,
-    stretch: Stretch,
+    stretch: RecentArrivals,
 }
 
 /// The arrivals of the latest seconds, and what the stretch before them showed.
-struct Stretch {
+struct RecentArrivals {
     start: Instant,
     arrivals: Vec<[f64; 2]>,
-    last_estimate: Option<Estimate>,
+    last_estimate: Option<RateEstimate>,
 }
 
 pub fn open(spec: &SerialSpec) -> Result<Box<dyn Source>> {
     let kept = lock(&KEPT).take().filter(|kept| kept.spec == *spec);
     let (known, port) = kept.map_or((None, None), |kept| (kept.board, kept.port));
     let keep = |board, port| *lock(&KEPT) = Some(Kept { spec: spec.clone(), board, port });
-    let mut port = port.map_or_else(|| Port::open(spec), Ok).inspect_err(|_| keep(known.clone(), None))?;
+    let mut port =
+        port.map_or_else(|| BoardPort::open(spec), Ok).inspect_err(|_| keep(known.clone(), None))?;
     let (board, lines) = match survey(&mut port, spec, known.as_ref()) {
         Ok(found) => found,
         Err(failure) => {
@@ -81,13 +82,13 @@ pub fn open(spec: &SerialSpec) -> Result<Box<dyn Source>> {
         lines,
         has_paused: false,
         has_warned: false,
-        stretch: Stretch { start: Instant::now(), arrivals: Vec::new(), last_estimate: None },
+        stretch: RecentArrivals { start: Instant::now(), arrivals: Vec::new(), last_estimate: None },
     }))
 }
 
-impl Stretch {
+impl RecentArrivals {
     /// Notes that `frames` have just come. Returns the rate whenever two stretches in a row agree on it.
-    fn add(&mut self, frames: usize) -> Option<Estimate> {
+    fn add(&mut self, frames: usize) -> Option<RateEstimate> {
         let (seconds, before) =
             (self.start.elapsed().as_secs_f64(), self.arrivals.last().map_or(0.0, |last| last[1]));
         self.arrivals.push([seconds, before + frames as f64]);

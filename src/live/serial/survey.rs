@@ -2,9 +2,9 @@
 
 use std::time::{Duration, Instant};
 
-use super::lines::{Assembler, Columns, Line};
-use super::port::Port;
-use super::rate::{self, Estimate};
+use super::lines::{Assembler, BoardLine, Columns};
+use super::port::BoardPort;
+use super::rate::{self, RateEstimate};
 use crate::failure::{Cause, Failure, Result};
 use crate::spec::SerialSpec;
 use crate::track::MAX_RATE_HZ;
@@ -34,22 +34,22 @@ pub struct Board {
 /// The lines so far, each with the seconds at which it came.
 #[derive(Default)]
 struct Heard {
-    lines: Vec<Line>,
+    lines: Vec<BoardLine>,
     times: Vec<f64>,
 }
 
 /// What the lines so far show.
-struct Findings {
+struct LineCensus {
     columns: Columns,
     /// The index of the first line after the banner.
     first: usize,
     frames: usize,
     seconds: f64,
-    estimate: Option<Estimate>,
+    estimate: Option<RateEstimate>,
 }
 
 impl Heard {
-    fn findings(&self, known: Option<&Board>) -> Option<Findings> {
+    fn findings(&self, known: Option<&Board>) -> Option<LineCensus> {
         let inferred = Columns::infer(&self.lines)?;
         let columns = known
             .map(|board| &board.columns)
@@ -65,12 +65,16 @@ impl Heard {
             arrivals.push([time, (samples.len() / columns.names.len()) as f64]);
         }
         let (frames, seconds) = (samples.len() / columns.names.len(), self.times.last()? - self.times[first]);
-        Some(Findings { columns, first, frames, seconds, estimate: rate::estimate(&arrivals) })
+        Some(LineCensus { columns, first, frames, seconds, estimate: rate::estimate(&arrivals) })
     }
 }
 
 /// The board, and the lines that have come since its banner. One that is `known` keeps its rate.
-pub fn survey(port: &mut Port, spec: &SerialSpec, known: Option<&Board>) -> Result<(Board, Vec<Line>)> {
+pub fn survey(
+    port: &mut BoardPort,
+    spec: &SerialSpec,
+    known: Option<&Board>,
+) -> Result<(Board, Vec<BoardLine>)> {
     let (mut heard, start, mut looked) = (Heard::default(), Instant::now(), Instant::now());
     let name = spec.path.display();
     let findings = loop {
@@ -102,7 +106,7 @@ pub fn survey(port: &mut Port, spec: &SerialSpec, known: Option<&Board>) -> Resu
     Ok((Board { columns: findings.columns, rate_hz }, heard.lines.split_off(findings.first)))
 }
 
-fn is_settled(found: &Findings, known: Option<&Board>, silence: Duration) -> bool {
+fn is_settled(found: &LineCensus, known: Option<&Board>, silence: Duration) -> bool {
     let is_known = known.is_some_and(|board| board.columns == found.columns);
     let is_precise = found.estimate.is_some_and(|estimate| estimate.uncertainty < WANTED_UNCERTAINTY);
     let needed = if is_known { RECOGNISING_SECONDS } else { MEASURING_SECONDS[usize::from(!is_precise)] };
@@ -112,9 +116,9 @@ fn is_settled(found: &Findings, known: Option<&Board>, silence: Duration) -> boo
         || silence >= 3 * LONGEST_PAUSE
 }
 
-fn no_samples(spec: &SerialSpec, lines: &[Line]) -> Failure {
+fn no_samples(spec: &SerialSpec, lines: &[BoardLine]) -> Failure {
     let what = match lines.last() {
-        Some(Line::Other(text)) => {
+        Some(BoardLine::Other(text)) => {
             format!("prints no numbers, only lines like {:?}", text.chars().take(40).collect::<String>())
         }
         _ => "prints no lines".to_owned(),
@@ -128,13 +132,13 @@ fn no_samples(spec: &SerialSpec, lines: &[Line]) -> Failure {
 
 /// Whether a board that is said to run at `stated_hz` can be believed to run at `estimate`. Lines that come far
 /// faster or slower are a backlog or a replay, not a clock.
-pub fn is_plausible(estimate: &Estimate, stated_hz: Option<f64>) -> bool {
+pub fn is_plausible(estimate: &RateEstimate, stated_hz: Option<f64>) -> bool {
     estimate.uncertainty < MAX_UNCERTAINTY
         && estimate.hz <= MAX_RATE_HZ
         && stated_hz.is_none_or(|hz| (0.5..2.0).contains(&(estimate.hz / hz)))
 }
 
-fn choose_rate(spec: &SerialSpec, found: &Findings) -> Result<f64> {
+fn choose_rate(spec: &SerialSpec, found: &LineCensus) -> Result<f64> {
     let name = spec.path.display();
     let measured = found.estimate.filter(|estimate| found.seconds > 1.0 && is_plausible(estimate, spec.rate));
     match (measured, spec.rate) {

@@ -17,7 +17,7 @@ const TOP: i32 = 36;
 const BOTTOM: i32 = 46;
 
 type Area<B> = DrawingArea<B, Shift>;
-type Drawn<B> = Result<(), DrawingAreaErrorKind<<B as DrawingBackend>::ErrorType>>;
+type AreaResult<B> = Result<(), DrawingAreaErrorKind<<B as DrawingBackend>::ErrorType>>;
 
 /// One SVG picture of `charts` in rows of `columns`, each `cell` pixels wide and high.
 pub fn svg(charts: &[Chart], columns: usize, cell: (u32, u32)) -> String {
@@ -40,7 +40,7 @@ pub fn grid_pixels(charts: &[Chart], columns: usize, cell: (u32, u32)) -> (u32, 
 }
 
 /// Draws on `root`, which is [`FINE`] times the size of the picture.
-pub fn draw_grid<B: DrawingBackend>(charts: &[Chart], columns: usize, root: &Area<B>) -> Drawn<B> {
+pub fn draw_grid<B: DrawingBackend>(charts: &[Chart], columns: usize, root: &Area<B>) -> AreaResult<B> {
     root.fill(&WHITE)?;
     let cells = root.split_evenly((rows(charts, columns), columns));
     charts.iter().zip(&cells).try_for_each(|(chart, area)| draw(chart, area))?;
@@ -60,7 +60,7 @@ fn pen(style: Style) -> ShapeStyle {
     colour.stroke_width((pixels * f64::from(FINE)) as u32)
 }
 
-fn draw<B: DrawingBackend>(chart: &Chart, area: &Area<B>) -> Drawn<B> {
+fn draw<B: DrawingBackend>(chart: &Chart, area: &Area<B>) -> AreaResult<B> {
     let (width, height) = area.dim_in_pixel();
     let inner = (
         f64::from(width) - f64::from((LEFT + RIGHT) * FINE),
@@ -108,7 +108,7 @@ fn draw<B: DrawingBackend>(chart: &Chart, area: &Area<B>) -> Drawn<B> {
 }
 
 /// The title on the left and the legend on the right, above the plot so that they hide nothing.
-fn heading<B: DrawingBackend>(chart: &Chart, area: &Area<B>) -> Drawn<B> {
+fn heading<B: DrawingBackend>(chart: &Chart, area: &Area<B>) -> AreaResult<B> {
     /// No font is at hand to measure with; this suits the widest of the usual ones.
     const CHARACTER_PIXELS: i32 = 7;
     let middle = (TOP - 14) * FINE;
@@ -125,7 +125,7 @@ fn heading<B: DrawingBackend>(chart: &Chart, area: &Area<B>) -> Drawn<B> {
 }
 
 /// A marker, or a stub of a line.
-fn mark<B: DrawingBackend>(area: &Area<B>, style: Style, (x, y): (i32, i32)) -> Drawn<B> {
+fn mark<B: DrawingBackend>(area: &Area<B>, style: Style, (x, y): (i32, i32)) -> AreaResult<B> {
     match style {
         Style::Crosses => area.draw(&Cross::new((x, y), 3 * FINE, pen(style))),
         Style::Rings => area.draw(&Circle::new((x, y), 4 * FINE, pen(style))),

@@ -25,7 +25,7 @@ const LONGEST_SIDE: f32 = 16_384.0;
 /// Plotters' font size is the height of a line, which its SVG backend takes to be this many em.
 const LINE_HEIGHT_EM: f32 = 1.24;
 
-type Drawn = std::result::Result<(), DrawingErrorKind<Infallible>>;
+type BackendResult = std::result::Result<(), DrawingErrorKind<Infallible>>;
 
 /// One PNG picture of `charts` in rows of `columns`, each `cell` pixels wide and high before zooming.
 pub fn png(charts: &[Chart], columns: usize, cell: (u32, u32)) -> Result<Vec<u8>> {
@@ -60,7 +60,7 @@ fn paint(BackendColor { rgb: (red, green, blue), alpha }: BackendColor) -> Paint
 
 impl Canvas<'_> {
     /// Fills or strokes `path`, which is `None` for a shape with no extent.
-    fn shape(&mut self, path: Option<Path>, style: &impl BackendStyle, fill: bool) -> Drawn {
+    fn shape(&mut self, path: Option<Path>, style: &impl BackendStyle, fill: bool) -> BackendResult {
         let (Some(path), paint) = (path, paint(style.color())) else { return Ok(()) };
         if fill {
             self.pixels.fill_path(&path, &paint, FillRule::Winding, self.to_pixels, None);
@@ -80,19 +80,24 @@ impl DrawingBackend for Canvas<'_> {
         self.size
     }
 
-    fn ensure_prepared(&mut self) -> Drawn {
+    fn ensure_prepared(&mut self) -> BackendResult {
         Ok(())
     }
 
-    fn present(&mut self) -> Drawn {
+    fn present(&mut self) -> BackendResult {
         Ok(())
     }
 
-    fn draw_pixel(&mut self, (x, y): BackendCoord, color: BackendColor) -> Drawn {
+    fn draw_pixel(&mut self, (x, y): BackendCoord, color: BackendColor) -> BackendResult {
         self.draw_rect((x, y), (x + 1, y + 1), &color, true)
     }
 
-    fn draw_line<S: BackendStyle>(&mut self, from: BackendCoord, to: BackendCoord, style: &S) -> Drawn {
+    fn draw_line<S: BackendStyle>(
+        &mut self,
+        from: BackendCoord,
+        to: BackendCoord,
+        style: &S,
+    ) -> BackendResult {
         self.draw_path([from, to], style)
     }
 
@@ -102,7 +107,7 @@ impl DrawingBackend for Canvas<'_> {
         to: BackendCoord,
         style: &S,
         fill: bool,
-    ) -> Drawn {
+    ) -> BackendResult {
         let rect = Rect::from_ltrb(from.0 as f32, from.1 as f32, to.0 as f32, to.1 as f32);
         self.shape(rect.map(PathBuilder::from_rect), style, fill)
     }
@@ -111,7 +116,7 @@ impl DrawingBackend for Canvas<'_> {
         &mut self,
         points: I,
         style: &S,
-    ) -> Drawn {
+    ) -> BackendResult {
         let mut path = PathBuilder::new();
         for (x, y) in points {
             if path.is_empty() {
@@ -129,11 +134,16 @@ impl DrawingBackend for Canvas<'_> {
         radius: u32,
         style: &S,
         fill: bool,
-    ) -> Drawn {
+    ) -> BackendResult {
         self.shape(PathBuilder::from_circle(x as f32, y as f32, radius as f32), style, fill)
     }
 
-    fn draw_text<S: BackendTextStyle>(&mut self, text: &str, style: &S, (x, y): BackendCoord) -> Drawn {
+    fn draw_text<S: BackendTextStyle>(
+        &mut self,
+        text: &str,
+        style: &S,
+        (x, y): BackendCoord,
+    ) -> BackendResult {
         let (outline, width_em) = self.font.outline(text);
         let right_em = match style.anchor().h_pos {
             HPos::Left => 0.0,

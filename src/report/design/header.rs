@@ -1,7 +1,7 @@
 //! A design as a C header, for firmware.
 
 use crate::design::LinearDesign;
-use crate::plan::{Design, Filter};
+use crate::plan::{Design, StageFilter};
 
 const OPENING: &str = "\
  * Each row is one second-order section: b0 b1 b2 1 a1 a2. Keep coefficients and state in 64-bit
@@ -37,7 +37,7 @@ pub fn c_header(design: &Design) -> String {
         let kind = spec.kind.name();
         let channels = if spec.channels.is_some() { ", for the channels that the spec lists" } else { "" };
         text += &match &stage.filter {
-            Filter::Linear(filter) => {
+            StageFilter::Linear(filter) => {
                 format!(
                     "\n/* Stage {number}: {kind}, method {}{channels}. */\n{}",
                     filter.method,

@@ -6,7 +6,7 @@ use super::Comparison;
 use super::compare::Trial;
 use crate::design::{Limit, LinearDesign};
 use crate::dsp::{Allpass, Network};
-use crate::plan::{Design, DesignedStage, Filter};
+use crate::plan::{Design, DesignedStage, StageFilter};
 use crate::spec::{ChannelRef, StageSpec};
 
 const VERSION: u32 = 1;
@@ -55,7 +55,7 @@ fn stage(spec: &StageSpec) -> Value {
 
 fn filter(stage: &DesignedStage) -> Value {
     match &stage.filter {
-        Filter::Linear(design) => linear(design),
+        StageFilter::Linear(design) => linear(design),
         // The same fields, so that a reader needs no special case.
         _ => linear(&LinearDesign {
             method: "adaptive".to_owned(),

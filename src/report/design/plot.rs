@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use super::response::Response;
 use crate::design::notch::{Band, NotchRequest};
 use crate::design::{Limit, tidy};
-use crate::plan::{Design, Filter};
+use crate::plan::{Design, StageFilter};
 use crate::report::chart::{Axis, Chart, Point, Style};
 use crate::spec::{DerivativeSpec, StageKind};
 
@@ -20,7 +20,7 @@ const DELAY: &str = "delay (ms)";
 pub fn plot(design: &Design) -> Option<Vec<Chart>> {
     let mut charts = Vec::new();
     for (number, (spec, stage)) in (1..).zip(design.spec.stages.iter().zip(&design.stages)) {
-        let Filter::Linear(filter) = &stage.filter else { continue };
+        let StageFilter::Linear(filter) = &stage.filter else { continue };
         let response = Response { filter, rate_hz: design.rate_hz };
         let title = format!("Stage {number}: {}, method {}", spec.kind.name(), filter.method);
         charts.extend(match &spec.kind {

@@ -3,7 +3,7 @@
 use super::figures::{achieved, asked, delay};
 use crate::design::{LinearDesign, tidy};
 use crate::dsp::hum::Settings;
-use crate::plan::{Design, Filter};
+use crate::plan::{Design, StageFilter};
 use crate::report::{Align, Table};
 use crate::spec::{ChannelRef, StageSpec};
 
@@ -14,9 +14,9 @@ pub fn summary(design: &Design) -> String {
     let mut text = String::new();
     for (index, (spec, stage)) in design.spec.stages.iter().zip(&design.stages).enumerate() {
         let (detail, table) = match &stage.filter {
-            Filter::Linear(filter) => (method_and_size(filter), linear_table(filter, design.rate_hz)),
-            Filter::Hum(settings) => ("adaptive".to_owned(), hum_table(settings)),
-            Filter::SelfTuningDerivative { nth } => ("adaptive".to_owned(), self_tuning_table(*nth)),
+            StageFilter::Linear(filter) => (method_and_size(filter), linear_table(filter, design.rate_hz)),
+            StageFilter::Hum(settings) => ("adaptive".to_owned(), hum_table(settings)),
+            StageFilter::SelfTuningDerivative { nth } => ("adaptive".to_owned(), self_tuning_table(*nth)),
         };
         text += &format!("\n{}, {detail}\n{}", stage_title(index, spec), indented(&table));
     }

@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 use super::OneOrMany;
 use super::values::{positive, within, word};
-use crate::design::notch::{self, Band, Method, NotchRequest};
+use crate::design::notch::{self, Band, NotchMethod, NotchRequest};
 use crate::design::{DesignError, LinearDesign, tidy};
 use crate::track::MAX_RATE_HZ;
 use spacing::{check_apart, check_peaks};
@@ -35,8 +35,8 @@ pub struct NotchSpec {
     edge_db: Option<f64>,
     /// The design method, in any letter case. Default A.
     #[serde(default, deserialize_with = "method_by_name")]
-    #[cfg_attr(feature = "cli", schemars(with = "String", extend("enum" = Method::NAMES.map(|(name, _)| name))))]
-    method: Method,
+    #[cfg_attr(feature = "cli", schemars(with = "String", extend("enum" = NotchMethod::NAMES.map(|(name, _)| name))))]
+    method: NotchMethod,
     /// For method C: how much each left edge counts, from 0 to 1. One number, or one for each notch. Default 1.
     left_weights: Option<OneOrMany<f64>>,
     /// For method C: the same for the right edges.
@@ -47,8 +47,8 @@ pub struct NotchSpec {
     mean_pole_radius: Option<f64>,
 }
 
-fn method_by_name<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Method, D::Error> {
-    word(deserializer, &Method::NAMES)
+fn method_by_name<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<NotchMethod, D::Error> {
+    word(deserializer, &NotchMethod::NAMES)
 }
 
 fn check_frequency(key: &'static str, hz: f64) -> Result<(), DesignError> {
@@ -65,7 +65,7 @@ impl NotchSpec {
         check_apart(&bands)?;
         self.check_method_keys()?;
         self.weights()?;
-        if self.method == Method::F {
+        if self.method == NotchMethod::F {
             check_peaks(&self.peaks_hz(), &bands)?;
         }
         Ok(())
@@ -97,18 +97,19 @@ impl NotchSpec {
     /// The same stage by each method, but for those that need keys which it lacks.
     #[cfg(feature = "cli")]
     pub fn alternatives(&self) -> Vec<(&'static str, Self)> {
-        let applies =
-            |method| method == self.method || !matches!(method, Method::C | Method::F | Method::FArea);
-        let methods = Method::NAMES.into_iter().filter(|&(_, method)| applies(method));
+        let applies = |method| {
+            method == self.method || !matches!(method, NotchMethod::C | NotchMethod::F | NotchMethod::FArea)
+        };
+        let methods = NotchMethod::NAMES.into_iter().filter(|&(_, method)| applies(method));
         methods.map(|(name, method)| (name, Self { method, ..self.clone() })).collect()
     }
 
     fn check_method_keys(&self) -> Result<(), DesignError> {
         let keys = [
-            ("left_weights", self.left_weights.is_some(), Method::C),
-            ("right_weights", self.right_weights.is_some(), Method::C),
-            ("peaks", self.peaks.is_some(), Method::F),
-            ("mean_pole_radius", self.mean_pole_radius.is_some(), Method::FArea),
+            ("left_weights", self.left_weights.is_some(), NotchMethod::C),
+            ("right_weights", self.right_weights.is_some(), NotchMethod::C),
+            ("peaks", self.peaks.is_some(), NotchMethod::F),
+            ("mean_pole_radius", self.mean_pole_radius.is_some(), NotchMethod::FArea),
         ];
         if let Some((key, _, owner)) =
             keys.into_iter().find(|&(_, given, owner)| given && owner != self.method)
@@ -119,7 +120,7 @@ impl NotchSpec {
             ));
         }
         match self.mean_pole_radius {
-            None if self.method == Method::FArea => Err(DesignError::new(
+            None if self.method == NotchMethod::FArea => Err(DesignError::new(
                 "method",
                 "method F-A needs `mean_pole_radius`: a value between 1 and the one that `latticed check` shows for method A",
             )),

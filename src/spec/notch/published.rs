@@ -14,9 +14,9 @@ const SETS: [(&[f64], &[f64], f64); 3] = [
 ];
 
 /// The fourth root of the product of the pole radii, the largest radius, and the area.
-type Row = [f64; 3];
+type PublishedFigures = [f64; 3];
 
-const TABLE_1: [(&str, [Row; 3]); 12] = [
+const TABLE_1: [(&str, [PublishedFigures; 3]); 12] = [
     ("A", [[0.8928, 0.9020, 1.9912], [0.8397, 0.8974, 1.6469], [0.8614, 0.9440, 1.7586]]),
     ("B", [[0.9015, 0.9065, 2.0523], [0.8684, 0.9213, 1.7764], [0.8851, 0.9808, 1.8345]]),
     ("C-L", [[0.8985, 0.8985, 2.0322], [0.8497, 0.9056, 1.6930], [0.8912, 0.9839, 1.8390]]),
@@ -32,7 +32,7 @@ const TABLE_1: [(&str, [Row; 3]); 12] = [
 ];
 
 /// Method F-A, for which the first figure is the input.
-const TABLE_2: [[Row; 3]; 9] = [
+const TABLE_2: [[PublishedFigures; 3]; 9] = [
     [[0.8928, 0.9020, 1.9912], [0.8397, 0.8974, 1.6469], [0.8614, 0.9440, 1.7586]],
     [[0.9015, 0.9032, 2.0527], [0.8684, 0.9105, 1.7847], [0.8851, 0.9511, 1.8852]],
     [[0.8985, 0.9002, 2.0320], [0.8497, 0.8973, 1.6946], [0.8912, 0.9539, 1.9166]],
@@ -52,7 +52,7 @@ fn design(set: usize, keys: &str) -> LinearDesign {
 }
 
 /// The printed area is the integral over the passbands of `cos² φ`, which is `(2 |H|² - 1)²`.
-fn measure(set: usize, design: &LinearDesign) -> Row {
+fn measure(set: usize, design: &LinearDesign) -> PublishedFigures {
     const POINTS: u32 = 10_000;
     let (notches, widths, _) = SETS[set];
     let grid = (0..POINTS).map(|index| (f64::from(index) + 0.5) / f64::from(POINTS));
@@ -68,7 +68,7 @@ fn measure(set: usize, design: &LinearDesign) -> Row {
 }
 
 #[track_caller]
-fn assert_row(set: usize, keys: &str, printed: Row, tolerance: f64) {
+fn assert_row(set: usize, keys: &str, printed: PublishedFigures, tolerance: f64) {
     let got = measure(set, &design(set, keys));
     let close = got.iter().zip(printed).all(|(got, printed)| (got - printed).abs() <= tolerance);
     assert!(close, "set {}, {keys}: {got:?} is not {printed:?}", set + 1);

@@ -19,7 +19,7 @@ use crate::live::listing::DeviceListing;
 use crate::spec::{DeviceSpec, Host};
 use crate::stream::Callback;
 use crate::track::Track;
-use modes::Request;
+use modes::ModeRequest;
 
 /// What is asked of an input that has a choice.
 const USUAL_RATE_HZ: u32 = 48_000;
@@ -95,7 +95,7 @@ impl Card {
         ))
     }
 
-    fn nearest(&self, request: Request) -> Result<modes::Mode> {
+    fn nearest(&self, request: ModeRequest) -> Result<modes::CardMode> {
         modes::nearest(&self.pcm, self.direction, request).map_err(|error| self.explain(&error))
     }
 
@@ -111,12 +111,16 @@ impl Card {
     /// Plans for the card's own mode nearest to `rate_hz` and `channels`. ALSA resamples or remixes only to give
     /// what the spec states.
     fn prepare(&mut self, rate_hz: u32, channels: usize) -> Result<Setting> {
-        let own =
-            Request { rate_hz, channels: channels as u32, period_frames: self.spec.period, converts: false };
+        let own = ModeRequest {
+            rate_hz,
+            channels: channels as u32,
+            period_frames: self.spec.period,
+            converts: false,
+        };
         let mut mode = match modes::nearest(&self.pcm, self.direction, own) {
             // A chain of plugins may work only with its conversions.
             Err(error) if error.kind() == io::ErrorKind::InvalidInput => {
-                self.nearest(Request { converts: true, ..own })
+                self.nearest(ModeRequest { converts: true, ..own })
             }
             found => found.map_err(|error| self.explain(&error)),
         }?;
@@ -130,7 +134,7 @@ impl Card {
         let stated_hz = self.spec.rate.unwrap_or(mode.rate_hz);
         let least_channels = mode.channels.max(self.spec.channels.unwrap_or(0) as u32);
         if (stated_hz, least_channels) != (mode.rate_hz, mode.channels) {
-            mode = self.nearest(Request {
+            mode = self.nearest(ModeRequest {
                 rate_hz: stated_hz,
                 channels: least_channels,
                 converts: true,

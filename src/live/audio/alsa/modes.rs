@@ -32,7 +32,7 @@ const FORMATS: [(SampleFormat, snd_pcm_format_t); 10] = [
 ];
 
 #[derive(Clone, Copy, Debug)]
-pub struct Request {
+pub struct ModeRequest {
     pub rate_hz: u32,
     pub channels: u32,
     /// Default: about 10 ms. Left to itself a device may choose seconds.
@@ -42,7 +42,7 @@ pub struct Request {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Mode {
+pub struct CardMode {
     /// `None` if the device has only formats that cpal lacks, such as 24 bits in 3 bytes.
     pub format: Option<SampleFormat>,
     pub rate_hz: u32,
@@ -51,12 +51,12 @@ pub struct Mode {
 }
 
 /// An open device, and the modes that are still possible.
-struct Probe {
+struct ModeProbe {
     pcm: *mut snd_pcm_t,
     space: *mut snd_pcm_hw_params_t,
 }
 
-impl Drop for Probe {
+impl Drop for ModeProbe {
     fn drop(&mut self) {
         // SAFETY: each pointer is null, or came from libasound and is freed only here.
         unsafe {
@@ -68,7 +68,7 @@ impl Drop for Probe {
     }
 }
 
-impl Probe {
+impl ModeProbe {
     /// Whether the device can be set up as cpal will do it, with a buffer of two periods. Behind ALSA's resampler
     /// many periods that seem possible are not, since the card's must be a whole number of frames too.
     fn takes(
@@ -111,12 +111,12 @@ pub fn silence_library() {
 }
 
 /// The mode that has at least the channels, or the most; then the nearest rate, the best format and the nearest period.
-pub fn nearest(name: &str, direction: Direction, request: Request) -> io::Result<Mode> {
+pub fn nearest(name: &str, direction: Direction, request: ModeRequest) -> io::Result<CardMode> {
     let name = CString::new(name)?;
     let stream = if direction == Direction::Input { SND_PCM_STREAM_CAPTURE } else { SND_PCM_STREAM_PLAYBACK };
     let flags = SND_PCM_NONBLOCK | if request.converts { 0 } else { NO_AUTO_RESAMPLE | NO_AUTO_CHANNELS };
-    let Request { mut rate_hz, mut channels, .. } = request;
-    let mut probe = Probe { pcm: null_mut(), space: null_mut() };
+    let ModeRequest { mut rate_hz, mut channels, .. } = request;
+    let mut probe = ModeProbe { pcm: null_mut(), space: null_mut() };
     // SAFETY: both handles are checked before their first use, and every other pointer is null where libasound
     // allows that, or points to a local.
     unsafe {
@@ -143,7 +143,7 @@ pub fn nearest(name: &str, direction: Direction, request: Request) -> io::Result
             let mut nearby = (period..period + MAX_PERIOD_TRIALS).chain((1..period).rev());
             period = nearby.find(|&period| probe.takes(format, rate_hz, channels, period)).unwrap_or(period);
         }
-        Ok(Mode {
+        Ok(CardMode {
             format: format.map(|&(format, _)| format),
             rate_hz,
             channels,

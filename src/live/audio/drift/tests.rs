@@ -5,7 +5,7 @@ use super::*;
 const RATE_HZ: f64 = 48e3;
 const RESAMPLER_FRAMES: f64 = 32.0;
 
-struct Device {
+struct SimulatedDevice {
     period_frames: usize,
     period_seconds: f64,
     due: f64,
@@ -13,9 +13,9 @@ struct Device {
     next: f64,
 }
 
-struct Rig {
-    input: Device,
-    output: Device,
+struct DriftRig {
+    input: SimulatedDevice,
+    output: SimulatedDevice,
     estimator: ClockEstimator,
     clock: Option<Clock>,
     control: DriftControl,
@@ -25,13 +25,13 @@ struct Rig {
 }
 
 /// What a stretch of time showed.
-struct Stretch {
+struct DelayStatistics {
     delay_frames: f64,
     slips: u64,
     correction_ppm: [f64; 2],
 }
 
-impl Device {
+impl SimulatedDevice {
     fn new(period_frames: usize, ppm: f64, start: f64) -> Self {
         let period_seconds = period_frames as f64 / RATE_HZ / (1.0 + 1e-6 * ppm);
         Self { period_frames, period_seconds, due: start, next: start }
@@ -44,11 +44,11 @@ impl Device {
     }
 }
 
-impl Rig {
+impl DriftRig {
     fn new(input_period: usize, output_period: usize, output_ppm: f64) -> Self {
         Self {
-            input: Device::new(input_period, 0.0, 0.0),
-            output: Device::new(output_period, output_ppm, 0.0123),
+            input: SimulatedDevice::new(input_period, 0.0, 0.0),
+            output: SimulatedDevice::new(output_period, output_ppm, 0.0123),
             estimator: ClockEstimator::new(RATE_HZ, input_period),
             clock: None,
             control: DriftControl::new(RATE_HZ, RATE_HZ, output_period, RESAMPLER_FRAMES),
@@ -58,7 +58,7 @@ impl Rig {
         }
     }
 
-    fn run(&mut self, seconds: f64) -> Stretch {
+    fn run(&mut self, seconds: f64) -> DelayStatistics {
         let (start, slips, mut area) = (self.now, self.control.slips, 0.0);
         let (mut lowest, mut highest) = (f64::INFINITY, f64::NEG_INFINITY);
         while self.now < start + seconds {
@@ -71,7 +71,7 @@ impl Rig {
                 continue;
             }
             let (frames, before) = (self.output.period_frames, self.fill.floor());
-            if let Step::Play { skip, correction } =
+            if let DriftAction::Play { skip, correction } =
                 self.control.step(self.now, frames, self.clock, before as usize)
             {
                 let left = self.fill - skip as f64 - frames as f64 / (1.0 + correction);
@@ -82,7 +82,7 @@ impl Rig {
             self.output.advance(&mut self.rng);
         }
         let delay_frames = area / (self.now - start) + RESAMPLER_FRAMES;
-        Stretch { delay_frames, slips: self.control.slips - slips, correction_ppm: [lowest, highest] }
+        DelayStatistics { delay_frames, slips: self.control.slips - slips, correction_ppm: [lowest, highest] }
     }
 }
 
@@ -90,7 +90,7 @@ impl Rig {
 fn an_hour_of_drift_has_no_slip_and_settles_within_two_periods() {
     for (input_period, output_period) in [(256, 256), (1024, 1024), (128, 441), (1024, 256)] {
         for ppm in [500.0, -500.0] {
-            let mut rig = Rig::new(input_period, output_period, ppm);
+            let mut rig = DriftRig::new(input_period, output_period, ppm);
             let (catching, settled) = (rig.run(300.0), rig.run(3300.0));
             let case = format!("{input_period} to {output_period} at {ppm} ppm");
             assert_eq!(catching.slips + settled.slips, 0, "{case}");
@@ -111,20 +111,20 @@ fn an_hour_of_drift_has_no_slip_and_settles_within_two_periods() {
 #[test]
 fn short_periods_catch_the_drift_without_a_slip() {
     for (period, ppm) in [(32, 500.0), (64, 500.0), (64, -500.0), (64, 20.0)] {
-        assert_eq!(Rig::new(period, period, ppm).run(120.0).slips, 0, "{period} at {ppm} ppm");
+        assert_eq!(DriftRig::new(period, period, ppm).run(120.0).slips, 0, "{period} at {ppm} ppm");
     }
 }
 
 #[test]
 fn devices_on_one_clock_are_never_resampled() {
-    let stretch = Rig::new(256, 256, 0.0).run(600.0);
+    let stretch = DriftRig::new(256, 256, 0.0).run(600.0);
     assert_eq!((stretch.correction_ppm, stretch.slips), ([0.0; 2], 0));
 }
 
 #[test]
 fn the_delay_is_back_at_its_target_a_second_after_any_stall() {
     for ppm in [0.0, 500.0, -500.0] {
-        let mut rig = Rig::new(256, 256, ppm);
+        let mut rig = DriftRig::new(256, 256, ppm);
         rig.run(60.0);
         let target = rig.run(5.0).delay_frames;
         for stall in [0.004, 0.011, 0.25, 3.0] {

@@ -28,12 +28,12 @@ use patch::Patch;
 
 pub struct Jack {
     client: Client,
-    input: Side,
-    output: Side,
+    input: PortGroup,
+    output: PortGroup,
 }
 
 #[derive(Default)]
-struct Side {
+struct PortGroup {
     spec: DeviceSpec,
     /// The ports of other clients to connect to.
     peers: Vec<String>,
@@ -41,7 +41,7 @@ struct Side {
     port_names: Vec<String>,
 }
 
-struct Process {
+struct JackProcess {
     inputs: Vec<Port<AudioIn>>,
     outputs: Vec<Port<AudioOut>>,
     block: Interleaver,
@@ -55,7 +55,7 @@ struct Notifications {
 }
 
 struct Active {
-    client: AsyncClient<Notifications, Process>,
+    client: AsyncClient<Notifications, JackProcess>,
     patch: Patch,
     new_ports: Receiver<PortId>,
     callbacks_seen: u64,
@@ -100,13 +100,17 @@ impl Jack {
         let client = if library::is_pipewire() { run_briefly(client)? } else { client };
         let side = |spec: Option<&DeviceSpec>, direction| {
             let spec = spec.cloned().unwrap_or_default();
-            patch::peers(&client, &spec, direction).map(|peers| Side { spec, peers, port_names: Vec::new() })
+            patch::peers(&client, &spec, direction).map(|peers| PortGroup {
+                spec,
+                peers,
+                port_names: Vec::new(),
+            })
         };
         Ok(Self { input: side(input, Direction::Input)?, output: side(output, Direction::Output)?, client })
     }
 }
 
-impl Side {
+impl PortGroup {
     fn prepare(&mut self, client: &Client, prefix: &str, default_channels: usize) -> Setting {
         let (rate_hz, period_frames) = (client.sample_rate(), client.buffer_size());
         for (key, asked, actual) in
@@ -171,7 +175,7 @@ impl Device for Jack {
         let notifications =
             Notifications { counters: counters.clone(), rate_hz: client.sample_rate(), new_ports: sender };
         let client = client
-            .activate_async(notifications, Process { inputs, outputs, block, counters: counters.clone() })
+            .activate_async(notifications, JackProcess { inputs, outputs, block, counters: counters.clone() })
             .map_err(|error| Failure::unavailable(format!("JACK does not start our client: {error}")))?;
         let mut patch = Patch::default();
         patch.add(client.as_client(), Direction::Input, &input.port_names, &input.peers);
@@ -204,7 +208,7 @@ impl Drop for Active {
     }
 }
 
-impl jack::ProcessHandler for Process {
+impl jack::ProcessHandler for JackProcess {
     fn process(&mut self, _: &Client, scope: &ProcessScope) -> Control {
         self.counters.enter_callback();
         let frames = scope.n_frames() as usize;

@@ -18,14 +18,14 @@ const RETRY_PAUSE: Duration = Duration::from_millis(100);
 /// Each connection is made once for each time that its port appears, so a patchbay can still undo it.
 #[derive(Default)]
 pub struct Patch {
-    sides: Vec<Side>,
+    sides: Vec<WantedConnections>,
     /// Those that the spec asks for, and those of them whose port is there but not connected yet.
     links: Vec<Link>,
     pending: Vec<Link>,
     tried_at: Option<Instant>,
 }
 
-struct Side {
+struct WantedConnections {
     direction: Direction,
     ours: Vec<String>,
     wanted: Vec<String>,
@@ -97,7 +97,7 @@ impl Patch {
     /// skipped. Ports that were open before with the same peers also get back what a patchbay had connected.
     pub fn add(&mut self, client: &Client, direction: Direction, ours: &[String], peers: &[String]) {
         let ours: Vec<String> = ours.iter().map(|port| format!("{}:{port}", client.name())).collect();
-        let side = Side { direction, ours, wanted: peers.to_vec() };
+        let side = WantedConnections { direction, ours, wanted: peers.to_vec() };
         let earlier = left_over().extract_if(.., |(earlier, _)| earlier.direction == direction).last();
         let earlier = earlier.filter(|(earlier, _)| earlier.wanted == side.wanted);
         let kept =
@@ -151,8 +151,8 @@ impl Patch {
     }
 }
 
-fn left_over() -> MutexGuard<'static, Vec<(Side, Vec<Link>)>> {
-    static LEFT_OVER: Mutex<Vec<(Side, Vec<Link>)>> = Mutex::new(Vec::new());
+fn left_over() -> MutexGuard<'static, Vec<(WantedConnections, Vec<Link>)>> {
+    static LEFT_OVER: Mutex<Vec<(WantedConnections, Vec<Link>)>> = Mutex::new(Vec::new());
     lock(&LEFT_OVER)
 }
 

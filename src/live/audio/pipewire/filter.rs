@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::graph::process_token;
-use super::library::{Clock, Handle, Hook, Runtime, Unused};
+use super::library::{Hook, PwHandle, Runtime, SpaIoClock, Unused};
 use super::server::Server;
 use crate::failure::{Failure, Result};
 use crate::live::audio::counters::Counters;
@@ -22,19 +22,19 @@ const NO_ID: u32 = u32::MAX;
 /// tells its present one only to a node that runs.
 pub static OBSERVED_RATE_HZ: AtomicU32 = AtomicU32::new(0);
 
-pub struct Filter {
+pub struct FilterNode {
     server: Arc<Server>,
-    handle: Handle,
+    handle: PwHandle,
     /// Owned, but used by the data thread until the node is destroyed.
-    process: *mut Process,
+    process: *mut NodeProcess,
 }
 
-struct Process {
+struct NodeProcess {
     hook: Hook,
     runtime: &'static Runtime,
     /// Each port, and its buffer in the present cycle: null while it has no link.
-    inputs: Vec<(Handle, *mut f32)>,
-    outputs: Vec<(Handle, *mut f32)>,
+    inputs: Vec<(PwHandle, *mut f32)>,
+    outputs: Vec<(PwHandle, *mut f32)>,
     silence: Vec<f32>,
     /// A piece for each output, in case it has no buffer.
     unheard: Vec<f32>,
@@ -49,16 +49,16 @@ struct Process {
 struct Events {
     version: u32,
     before: [Unused; 6],
-    process: unsafe extern "C" fn(*mut Process, *const Clock),
+    process: unsafe extern "C" fn(*mut NodeProcess, *const SpaIoClock),
     drained: Unused,
 }
 
 static EVENTS: Events = Events { version: 0, before: [None; 6], process: on_process, drained: None };
 
 // SAFETY: the handle is used only under the loop's lock, and `process` only by the data thread and on drop.
-unsafe impl Send for Filter {}
+unsafe impl Send for FilterNode {}
 
-impl Filter {
+impl FilterNode {
     /// `channels` are those of the input and of the output.
     pub fn start(
         server: &Arc<Server>,
@@ -83,7 +83,7 @@ impl Filter {
         ];
         properties.extend(latency.as_deref().map(|latency| ("node.latency", latency)));
         let runtime = server.runtime;
-        let process = Box::new(Process {
+        let process = Box::new(NodeProcess {
             hook: Hook::default(),
             runtime,
             inputs: Vec::new(),
@@ -147,7 +147,7 @@ impl Filter {
     }
 }
 
-impl Drop for Filter {
+impl Drop for FilterNode {
     fn drop(&mut self) {
         let _lock = self.server.runtime.lock();
         // SAFETY: under the loop's lock. Destroying the node waits for the data thread to let go of it.
@@ -158,12 +158,21 @@ impl Drop for Filter {
     }
 }
 
-unsafe extern "C" fn on_process(process: *mut Process, clock: *const Clock) {
+unsafe extern "C" fn on_process(process: *mut NodeProcess, clock: *const SpaIoClock) {
     // SAFETY: `process` is the listener's data, and only the data thread uses the fields that are borrowed here.
     let (
         Some(clock),
-        Process {
-            runtime, inputs, outputs, silence, unheard, interleaver, rate_hz, expected, counters, ..
+        NodeProcess {
+            runtime,
+            inputs,
+            outputs,
+            silence,
+            unheard,
+            interleaver,
+            rate_hz,
+            expected,
+            counters,
+            ..
         },
     ) = (unsafe { (clock.as_ref(), &mut *process) })
     else {

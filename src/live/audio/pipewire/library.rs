@@ -10,8 +10,8 @@ use std::sync::OnceLock;
 
 use crate::failure::{Failure, Result};
 
-pub type Handle = *mut c_void;
-pub type Text = *const c_char;
+pub type PwHandle = *mut c_void;
+pub type PwString = *const c_char;
 pub type Properties = BTreeMap<String, String>;
 /// A callback or method that is not used.
 pub type Unused = Option<unsafe extern "C" fn()>;
@@ -19,28 +19,28 @@ pub type Unused = Option<unsafe extern "C" fn()>;
 crate::live::dynamic::library! {
     /// libpipewire.
     pub struct Library, prefix "pw_";
-    init: fn(*mut c_int, Handle);
+    init: fn(*mut c_int, PwHandle);
     log_set_level: fn(c_int);
-    thread_loop_new: fn(Text, *const Dict) -> Handle;
-    thread_loop_get_loop: fn(Handle) -> Handle;
-    thread_loop_start: fn(Handle) -> c_int;
-    thread_loop_lock: fn(Handle);
-    thread_loop_unlock: fn(Handle);
-    context_new: fn(Handle, Handle, usize) -> Handle;
-    context_connect: fn(Handle, Handle, usize) -> Handle;
-    core_get_user_data: fn(Handle) -> *mut Hook;
-    core_disconnect: fn(Handle) -> c_int;
-    properties_new_dict: fn(*const Dict) -> Handle;
-    proxy_get_user_data: fn(Handle) -> *mut Hook;
-    proxy_add_object_listener: fn(Handle, *mut Hook, *const c_void, *const c_void);
-    proxy_destroy: fn(Handle);
-    filter_new: fn(Handle, Text, Handle) -> Handle;
-    filter_add_listener: fn(Handle, *mut Hook, *const c_void, Handle);
-    filter_add_port: fn(Handle, u32, u32, usize, Handle, Handle, u32) -> Handle;
-    filter_connect: fn(Handle, u32, Handle, u32) -> c_int;
-    filter_get_node_id: fn(Handle) -> u32;
-    filter_get_dsp_buffer: fn(Handle, u32) -> *mut f32;
-    filter_destroy: fn(Handle);
+    thread_loop_new: fn(PwString, *const Dict) -> PwHandle;
+    thread_loop_get_loop: fn(PwHandle) -> PwHandle;
+    thread_loop_start: fn(PwHandle) -> c_int;
+    thread_loop_lock: fn(PwHandle);
+    thread_loop_unlock: fn(PwHandle);
+    context_new: fn(PwHandle, PwHandle, usize) -> PwHandle;
+    context_connect: fn(PwHandle, PwHandle, usize) -> PwHandle;
+    core_get_user_data: fn(PwHandle) -> *mut Hook;
+    core_disconnect: fn(PwHandle) -> c_int;
+    properties_new_dict: fn(*const Dict) -> PwHandle;
+    proxy_get_user_data: fn(PwHandle) -> *mut Hook;
+    proxy_add_object_listener: fn(PwHandle, *mut Hook, *const c_void, *const c_void);
+    proxy_destroy: fn(PwHandle);
+    filter_new: fn(PwHandle, PwString, PwHandle) -> PwHandle;
+    filter_add_listener: fn(PwHandle, *mut Hook, *const c_void, PwHandle);
+    filter_add_port: fn(PwHandle, u32, u32, usize, PwHandle, PwHandle, u32) -> PwHandle;
+    filter_connect: fn(PwHandle, u32, PwHandle, u32) -> c_int;
+    filter_get_node_id: fn(PwHandle) -> u32;
+    filter_get_dsp_buffer: fn(PwHandle, u32) -> *mut f32;
+    filter_destroy: fn(PwHandle);
 }
 
 /// `spa_hook`, which libpipewire fills in and links into a list.
@@ -53,33 +53,34 @@ pub struct Hook([usize; 6]);
 pub struct Dict {
     flags: u32,
     count: u32,
-    items: *const [Text; 2],
+    items: *const [PwString; 2],
 }
 
 /// `spa_interface`, with which every proxy begins.
 #[repr(C)]
 pub struct Interface<Methods> {
-    kind: Text,
+    kind: PwString,
     version: u32,
     pub methods: *const Methods,
-    pub data: Handle,
+    pub data: PwHandle,
 }
 
 #[repr(C)]
 pub struct CoreMethods {
     version: u32,
     add_listener_and_hello: [Unused; 2],
-    pub sync: unsafe extern "C" fn(Handle, u32, c_int) -> c_int,
+    pub sync: unsafe extern "C" fn(PwHandle, u32, c_int) -> c_int,
     pong_and_error: [Unused; 2],
-    pub get_registry: unsafe extern "C" fn(Handle, u32, usize) -> Handle,
-    pub create_object: unsafe extern "C" fn(Handle, Text, Text, u32, *const Dict, usize) -> Handle,
+    pub get_registry: unsafe extern "C" fn(PwHandle, u32, usize) -> PwHandle,
+    pub create_object:
+        unsafe extern "C" fn(PwHandle, PwString, PwString, u32, *const Dict, usize) -> PwHandle,
 }
 
 #[repr(C)]
 pub struct RegistryMethods {
     version: u32,
     add_listener: Unused,
-    pub bind: unsafe extern "C" fn(Handle, u32, Text, u32, usize) -> Handle,
+    pub bind: unsafe extern "C" fn(PwHandle, u32, PwString, u32, usize) -> PwHandle,
 }
 
 /// The start of `pw_node_info`.
@@ -90,13 +91,13 @@ pub struct NodeInfo {
     change_mask: u64,
     ports: [u32; 2],
     state: c_int,
-    error: Text,
+    error: PwString,
     pub properties: *const Dict,
 }
 
 /// The start of `spa_io_position`.
 #[repr(C)]
-pub struct Clock {
+pub struct SpaIoClock {
     flags: u32,
     pub driver_id: u32,
     name: [c_char; 64],
@@ -111,8 +112,8 @@ pub struct Clock {
 /// The library, with the loop thread and the context that all connections share. It lives as long as the process.
 pub struct Runtime {
     pub library: Library,
-    thread_loop: Handle,
-    pub context: Handle,
+    thread_loop: PwHandle,
+    pub context: PwHandle,
 }
 
 /// Holds the loop thread still. Every call into libpipewire outside its callbacks needs one.
@@ -160,7 +161,7 @@ impl Runtime {
     }
 
     /// A `pw_properties`, for a call that takes ownership of it.
-    pub fn properties(&self, entries: &[(&str, &str)]) -> Handle {
+    pub fn properties(&self, entries: &[(&str, &str)]) -> PwHandle {
         // SAFETY: the dictionary is valid during the call, which copies it.
         with_dict(entries, |dict| unsafe { (self.library.properties_new_dict)(dict) })
     }
@@ -176,14 +177,14 @@ impl Drop for LoopLock {
 pub fn with_dict<T>(entries: &[(&str, &str)], work: impl FnOnce(&Dict) -> T) -> T {
     let c_text = |text: &str| CString::new(text).unwrap_or_default();
     let texts: Vec<[CString; 2]> = entries.iter().map(|&(key, value)| [key, value].map(c_text)).collect();
-    let items: Vec<[Text; 2]> = texts.iter().map(|[key, value]| [key.as_ptr(), value.as_ptr()]).collect();
+    let items: Vec<[PwString; 2]> = texts.iter().map(|[key, value]| [key.as_ptr(), value.as_ptr()]).collect();
     work(&Dict { flags: 0, count: items.len() as u32, items: items.as_ptr() })
 }
 
 /// # Safety
 ///
 /// `text` must be null or end in a zero.
-pub unsafe fn read_text(text: Text) -> String {
+pub unsafe fn read_text(text: PwString) -> String {
     if text.is_null() {
         return String::new();
     }

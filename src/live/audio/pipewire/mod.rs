@@ -21,7 +21,7 @@ use crate::live::listing::DeviceListing;
 use crate::spec::{DeviceSpec, MicrophoneSpec};
 use crate::stream::Callback;
 use crate::track::Track;
-use filter::{Filter, OBSERVED_RATE_HZ};
+use filter::{FilterNode, OBSERVED_RATE_HZ};
 use graph::{Endpoint, Graph, Port, process_token};
 use routing::{Route, pair};
 use server::{LINK, NODE, Object, Server};
@@ -36,14 +36,14 @@ pub struct PipeWire {
     server: Arc<Server>,
     rate_hz: u32,
     period_frames: Option<u32>,
-    sides: Vec<Side>,
+    sides: Vec<LinkedPorts>,
     microphone: Option<(MicrophoneSpec, Microphones)>,
     /// Our ports in each direction, known once it is prepared.
     channels: [usize; 2],
 }
 
 /// A direction that is linked to a device.
-struct Side {
+struct LinkedPorts {
     route: Route,
     stated_channels: Option<usize>,
     endpoint: Endpoint,
@@ -54,7 +54,7 @@ struct Linked {
     node: PipeWire,
     node_id: u32,
     revision: u64,
-    _filter: Filter,
+    _filter: FilterNode,
     _clock: Option<Object>,
 }
 
@@ -98,13 +98,13 @@ impl PipeWire {
             if let Some(asked) = spec.rate.filter(|&asked| asked != rate_hz) {
                 tracing::warn!("PipeWire sets the rate: it is {rate_hz}, not {asked}");
             }
-            sides.push(Side { route, stated_channels: spec.channels, endpoint });
+            sides.push(LinkedPorts { route, stated_channels: spec.channels, endpoint });
         }
         let period_frames = input.into_iter().chain(output).filter_map(|spec| spec.period).min();
         Ok(Self { server, rate_hz, period_frames, sides, microphone, channels: [0; 2] })
     }
 
-    fn side(&self, direction: Direction) -> &Side {
+    fn side(&self, direction: Direction) -> &LinkedPorts {
         self.sides
             .iter()
             .find(|side| side.route.direction == direction)
@@ -198,7 +198,7 @@ impl Device for PipeWire {
         counters: Arc<Counters>,
     ) -> Result<Box<dyn Stream>> {
         let server = &self.server;
-        let filter = Filter::start(
+        let filter = FilterNode::start(
             server,
             self.channels,
             self.rate_hz,

@@ -22,7 +22,7 @@ pub const LINK: &CStr = c"PipeWire:Interface:Link";
 
 pub struct Server {
     pub runtime: &'static Runtime,
-    pub core: Handle,
+    pub core: PwHandle,
     listener: Box<Listener>,
 }
 
@@ -31,13 +31,13 @@ struct Listener {
     runtime: &'static Runtime,
     registry: AtomicUsize,
     /// The proxies through which nodes and metadata are watched, by their global ids.
-    bound: Mutex<HashMap<u32, Handle>>,
-    state: Mutex<State>,
+    bound: Mutex<HashMap<u32, PwHandle>>,
+    state: Mutex<ServerState>,
     changed: Condvar,
 }
 
 #[derive(Default)]
-pub struct State {
+pub struct ServerState {
     pub graph: Graph,
     pub is_lost: bool,
     last_answer: c_int,
@@ -46,7 +46,7 @@ pub struct State {
 /// A node or link that the server keeps for as long as this lives.
 pub struct Object {
     pub server: Arc<Server>,
-    proxy: Handle,
+    proxy: PwHandle,
 }
 
 // SAFETY: the handles are used only under the loop's lock.
@@ -104,7 +104,7 @@ impl Server {
         }
     }
 
-    fn core_methods(&self) -> (&CoreMethods, Handle) {
+    fn core_methods(&self) -> (&CoreMethods, PwHandle) {
         // SAFETY: the core is a proxy, whose table of methods is static.
         unsafe {
             let interface = &*self.core.cast::<Interface<CoreMethods>>();
@@ -113,14 +113,14 @@ impl Server {
     }
 
     /// Do not take the loop's lock while holding this.
-    pub fn state(&self) -> MutexGuard<'_, State> {
+    pub fn state(&self) -> MutexGuard<'_, ServerState> {
         lock(&self.listener.state)
     }
 
     /// Waits for the graph to be such that `find` gives something. `what` completes "PipeWire does not ...".
-    pub fn wait_for<T>(&self, what: &str, mut find: impl FnMut(&State) -> Option<T>) -> Result<T> {
+    pub fn wait_for<T>(&self, what: &str, mut find: impl FnMut(&ServerState) -> Option<T>) -> Result<T> {
         let mut found = None;
-        let is_pending = |state: &mut State| {
+        let is_pending = |state: &mut ServerState| {
             found = find(state);
             found.is_none() && !state.is_lost
         };
@@ -163,7 +163,7 @@ impl Server {
 impl Drop for Server {
     fn drop(&mut self) {
         let (_lock, library) = (self.runtime.lock(), &self.runtime.library);
-        let registry = self.listener.registry.load(Relaxed) as Handle;
+        let registry = self.listener.registry.load(Relaxed) as PwHandle;
         let bound = std::mem::take(&mut *lock(&self.listener.bound));
         // SAFETY: under the loop's lock. Every other proxy belongs to something that holds the server.
         unsafe {
@@ -187,7 +187,7 @@ impl Listener {
     /// # Safety
     ///
     /// `proxy` must be null, or have room for a hook and take `events`. The loop must be locked.
-    unsafe fn listen<Events>(&self, proxy: Handle, events: &'static Events) {
+    unsafe fn listen<Events>(&self, proxy: PwHandle, events: &'static Events) {
         if !proxy.is_null() {
             // SAFETY: by the contract.
             unsafe { self.listen_through(proxy, (self.runtime.library.proxy_get_user_data)(proxy), events) }
@@ -197,7 +197,7 @@ impl Listener {
     /// # Safety
     ///
     /// As [`Listener::listen`], and `hook` must live as long as `proxy`.
-    unsafe fn listen_through<Events>(&self, proxy: Handle, hook: *mut Hook, events: &'static Events) {
+    unsafe fn listen_through<Events>(&self, proxy: PwHandle, hook: *mut Hook, events: &'static Events) {
         let (events, data) = (std::ptr::from_ref(events).cast::<c_void>(), std::ptr::from_ref(self).cast());
         // SAFETY: by the contract.
         unsafe { (self.runtime.library.proxy_add_object_listener)(proxy, hook, events, data) }
@@ -206,7 +206,7 @@ impl Listener {
     /// # Safety
     ///
     /// Only in a callback of the registry, for a global of `kind`, which must take `events`.
-    unsafe fn bind<Events>(&self, id: u32, kind: Text, events: &'static Events) {
+    unsafe fn bind<Events>(&self, id: u32, kind: PwString, events: &'static Events) {
         // SAFETY: by the contract; the registry is a proxy, whose table of methods is static.
         unsafe {
             let registry = &*(self.registry.load(Relaxed) as *const Interface<RegistryMethods>);
@@ -216,7 +216,7 @@ impl Listener {
         }
     }
 
-    fn update(&self, change: impl FnOnce(&mut State)) {
+    fn update(&self, change: impl FnOnce(&mut ServerState)) {
         change(&mut lock(&self.state));
         self.changed.notify_all();
     }
@@ -228,14 +228,14 @@ struct CoreEvents {
     info: Unused,
     done: extern "C" fn(&Listener, u32, c_int),
     ping: Unused,
-    error: extern "C" fn(&Listener, u32, c_int, c_int, Text),
+    error: extern "C" fn(&Listener, u32, c_int, c_int, PwString),
     rest: [Unused; 4],
 }
 
 #[repr(C)]
 struct RegistryEvents {
     version: u32,
-    global: unsafe extern "C" fn(&Listener, u32, u32, Text, u32, *const Dict),
+    global: unsafe extern "C" fn(&Listener, u32, u32, PwString, u32, *const Dict),
     global_remove: unsafe extern "C" fn(&Listener, u32),
 }
 
@@ -249,7 +249,7 @@ struct NodeEvents {
 #[repr(C)]
 struct MetadataEvents {
     version: u32,
-    property: unsafe extern "C" fn(&Listener, u32, Text, Text, Text) -> c_int,
+    property: unsafe extern "C" fn(&Listener, u32, PwString, PwString, PwString) -> c_int,
 }
 
 static CORE_EVENTS: CoreEvents =
@@ -265,14 +265,21 @@ extern "C" fn on_done(listener: &Listener, id: u32, answer: c_int) {
     }
 }
 
-extern "C" fn on_error(listener: &Listener, id: u32, _: c_int, code: c_int, _: Text) {
+extern "C" fn on_error(listener: &Listener, id: u32, _: c_int, code: c_int, _: PwString) {
     // Other errors concern one object, which has often just gone.
     if id == CORE_ID && matches!(-code, libc::EPIPE | libc::ECONNRESET) {
         listener.update(|state| state.is_lost = true);
     }
 }
 
-unsafe extern "C" fn on_global(listener: &Listener, id: u32, _: u32, kind: Text, _: u32, dict: *const Dict) {
+unsafe extern "C" fn on_global(
+    listener: &Listener,
+    id: u32,
+    _: u32,
+    kind: PwString,
+    _: u32,
+    dict: *const Dict,
+) {
     // SAFETY: the arguments are valid during the callback, and each kind is bound with its own events.
     unsafe {
         let properties = read_dict(dict);
@@ -309,9 +316,9 @@ unsafe extern "C" fn on_node_info(listener: &Listener, info: &NodeInfo) {
 unsafe extern "C" fn on_metadata(
     listener: &Listener,
     subject: u32,
-    key: Text,
-    _: Text,
-    value: Text,
+    key: PwString,
+    _: PwString,
+    value: PwString,
 ) -> c_int {
     // SAFETY: the texts are null or valid during the callback.
     let [key, value] = [key, value].map(|text| unsafe { read_text(text) });

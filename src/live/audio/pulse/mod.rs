@@ -30,7 +30,7 @@ const BUFFER_BYTES: usize = 4 << 20;
 
 /// A source or a sink.
 #[derive(Clone)]
-struct Endpoint {
+struct PulseEndpoint {
     name: CString,
     rate_hz: u32,
     channel_map: ChannelMap,
@@ -38,7 +38,7 @@ struct Endpoint {
 
 pub struct Pulse {
     connection: Connection,
-    endpoint: Endpoint,
+    endpoint: PulseEndpoint,
     direction: Direction,
     spec: DeviceSpec,
     /// Known once the device is prepared.
@@ -70,12 +70,12 @@ pub fn list() -> Result<Vec<DeviceListing>> {
 fn endpoints(
     connection: &mut Connection,
     direction: Direction,
-) -> Result<(Vec<Endpoint>, Vec<DeviceListing>)> {
+) -> Result<(Vec<PulseEndpoint>, Vec<DeviceListing>)> {
     let entry = |name: CString, description: Option<CString>, spec: SampleSpec, channel_map| {
         let description = description.unwrap_or_default();
         let [id, description] = [&name, &description].map(|text| text.to_string_lossy());
         let listing = DeviceListing::new(Host::PulseAudio, &id, &description, direction);
-        (Endpoint { name, rate_hz: spec.sample_rate, channel_map }, listing)
+        (PulseEndpoint { name, rate_hz: spec.sample_rate, channel_map }, listing)
     };
     Ok(if direction == Direction::Input {
         let sources: protocol::SourceInfoList = connection.request(&Command::GetSourceInfoList)?;
