@@ -2,6 +2,7 @@
 
 use super::planar::{deinterleave, interleave};
 use super::sample::Sample;
+use super::simd::{Aligned, InstructionSet};
 
 /// Few enough to stay in the level-1 cache between conversion and filter.
 const PIECE_SAMPLES: usize = 1024;
@@ -41,14 +42,21 @@ pub trait InPlace {
 pub struct PieceBuffers {
     inputs: usize,
     outputs: usize,
-    input: Vec<f64>,
-    output: Vec<f64>,
+    input: Aligned,
+    output: Aligned,
 }
 
 impl PieceBuffers {
     pub fn new(inputs: usize, outputs: usize) -> Self {
+        // The first call allocates, so it must not be the audio thread's.
+        InstructionSet::chosen();
         let frames = (PIECE_SAMPLES / outputs).max(LEAST_PIECE_FRAMES);
-        Self { inputs, outputs, input: vec![0.0; frames * inputs], output: vec![0.0; frames * outputs] }
+        Self {
+            inputs,
+            outputs,
+            input: Aligned::zeros(frames * inputs),
+            output: Aligned::zeros(frames * outputs),
+        }
     }
 
     fn interleaved<S: Sample>(&mut self, frames: &mut [S], mut filter: impl FnMut(&[f64], &mut [f64])) {
@@ -77,18 +85,15 @@ impl PieceBuffers {
         mut filter: impl FnMut(&[f64], &mut [f64]),
     ) {
         let (inputs, outputs) = (self.inputs, self.outputs);
+        let set = InstructionSet::chosen();
         let piece_frames = self.output.len() / outputs;
         for start in (0..frames).step_by(piece_frames) {
             let length = piece_frames.min(frames - start);
             let input = &mut self.input[..length * inputs];
             let output = &mut self.output[..length * outputs];
-            interleave(channels[..inputs].iter_mut().map(|channel| &channel.as_mut()[start..]), input);
+            interleave(set, channels[..inputs].iter_mut().map(|channel| &channel.as_mut()[start..]), input);
             filter(input, output);
-            deinterleave(
-                output,
-                channels.iter_mut().map(|channel| &mut channel.as_mut()[start..]),
-                |_, _| {},
-            );
+            deinterleave(set, output, channels.iter_mut().map(|channel| &mut channel.as_mut()[start..]));
         }
     }
 }

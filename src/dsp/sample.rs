@@ -13,7 +13,7 @@ impl Sample for f32 {}
 impl Sample for f64 {}
 
 /// Not exported, which seals [`Sample`].
-pub trait Convert: Copy + Into<f64> + 'static {
+pub trait Convert: bytemuck::Pod + Into<f64> {
     fn from_f64(sample: f64) -> Self;
 }
 

@@ -9,7 +9,7 @@ use crate::dsp::simd::{Column, ColumnMut, ColumnRows, Simd, Vector, WithSimd};
 
 /// A pipeline takes frames in pieces of about this many samples, so that they stay in cache from stage to stage.
 /// This kernel prefetches that far ahead.
-pub const PIECE_SAMPLES: usize = 16_384;
+pub const PIECE_SAMPLES: usize = 12_288;
 /// The most channels in a pass.
 pub const MOST_CHANNELS: usize = 64;
 /// The frames of a sweep, and the groups that share each load of coefficients. Measured on AVX2: a longer chain of
@@ -52,6 +52,7 @@ struct ChannelParallel<'a, S: Simd, const LADDER: bool> {
     side_gain: Vector<S>,
     constants: [f64; MOST_CHANNELS],
     channels: usize,
+    prefetch_distance: usize,
 }
 
 impl<'a, S: Simd, const LADDER: bool> ChannelParallel<'a, S, LADDER> {
@@ -70,6 +71,8 @@ impl<'a, S: Simd, const LADDER: bool> ChannelParallel<'a, S, LADDER> {
                 .mul_sub_from(side_gain, Vector::load(simd, &offsets[channel..]))
                 .store(&mut constants[channel..]);
         }
+        // A short run is an audio callback's, which no further piece follows.
+        let prefetch_distance = if pass.frames * channels > PIECE_SAMPLES / 2 { PIECE_SAMPLES } else { 0 };
         let (states, side) = (&mut *pass.states, side.column);
         Self {
             simd,
@@ -83,6 +86,7 @@ impl<'a, S: Simd, const LADDER: bool> ChannelParallel<'a, S, LADDER> {
             side_gain,
             constants,
             channels,
+            prefetch_distance,
         }
     }
 
@@ -122,7 +126,7 @@ impl<'a, S: Simd, const LADDER: bool> ChannelParallel<'a, S, LADDER> {
         }
         // The search for gaps in the next piece has no arithmetic behind which to hide its cache misses.
         for frame in 0..COUNT {
-            from.prefetch::<S>(frame, first, PIECE_SAMPLES);
+            from.prefetch::<S>(frame, first, self.prefetch_distance);
         }
         let coefficients = self.coefficients.chunks_exact(COEFFICIENT_ROWS * lanes);
         let state_len = coefficients.len() * STATE_ROWS * lanes;

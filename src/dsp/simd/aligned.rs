@@ -16,7 +16,7 @@ unsafe impl Zeroable for CacheLine {}
 // SAFETY: as for `Zeroable`.
 unsafe impl Pod for CacheLine {}
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Aligned {
     lines: Vec<CacheLine>,
     len: usize,

@@ -3,7 +3,7 @@
 //! Code reached from [`InstructionSet::dispatch`] or [`vectorized`] is compiled once for each instruction set, but only as far
 //! as it is inlined: mark every function and closure on the way `#[inline(always)]`.
 //!
-//! All the `unsafe` of the filters is in this module: in `aligned`, `column`, `streaming` and `subnormals`.
+//! All the `unsafe` of the filters is in this module: in `aligned`, `column`, `streaming`, `subnormals` and `transpose`.
 
 mod aligned;
 mod column;
@@ -11,6 +11,7 @@ mod instruction_set;
 mod squares;
 mod streaming;
 mod subnormals;
+mod transpose;
 mod vector;
 
 pub use aligned::Aligned;
@@ -20,6 +21,7 @@ pub use instruction_set::lane_cap;
 pub use instruction_set::{InstructionSet, MAX_LANES, vectorized};
 pub use pulp::{Simd, WithSimd};
 pub use squares::sum_of_squares;
-pub use streaming::store_streaming;
+pub use streaming::{SampleSlot, store_streaming};
 pub use subnormals::without_subnormals;
+pub use transpose::{SIDE, transpose_from_f64, transpose_to_f64};
 pub use vector::Vector;

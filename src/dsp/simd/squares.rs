@@ -5,7 +5,7 @@ use super::{InstructionSet, Simd, Vector, WithSimd};
 /// Enough sums in flight to hide the latency of a multiply-add.
 const SUMS: usize = 8;
 
-/// Its rounding depends on the instruction set.
+/// Its rounding depends on the instruction set, and on where the samples lie in memory.
 pub fn sum_of_squares(samples: &[f64]) -> f64 {
     InstructionSet::chosen().dispatch(Squares(samples))
 }
@@ -19,8 +19,11 @@ impl WithSimd for Squares<'_> {
     fn with_simd<S: Simd>(self, simd: S) -> f64 {
         let zero = Vector::splat(simd, 0.0);
         let (mut sums, mut total) = ([zero; SUMS], zero);
-        let rounds = self.0.chunks_exact(SUMS * S::F64_LANES);
-        let rest: f64 = rounds.remainder().iter().map(|sample| sample * sample).sum();
+        // No load straddles two cache lines.
+        let (head, aligned) =
+            self.0.split_at(self.0.as_ptr().align_offset(size_of::<S::f64s>()).min(self.0.len()));
+        let rounds = aligned.chunks_exact(SUMS * S::F64_LANES);
+        let rest: f64 = head.iter().chain(rounds.remainder()).map(|sample| sample * sample).sum();
         for round in rounds {
             for (index, sum) in sums.iter_mut().enumerate() {
                 let samples = Vector::load(simd, &round[index * S::F64_LANES..]);

@@ -5,13 +5,24 @@
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicU64, fence};
+use std::sync::atomic::{AtomicU32, AtomicU64, fence};
 
-use crate::dsp::simd::store_streaming;
+use crate::dsp::simd::{SampleSlot, store_streaming};
+
+/// How a history keeps its samples.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Precision {
+    /// As f32, which is all that audio needs and halves the time to record it.
+    Single,
+    Double,
+}
 
 /// Frames are numbered from the start of the stream.
 pub struct FrameHistory {
-    samples: Box<[AtomicU64]>,
+    /// One of these two is empty.
+    singles: Box<[AtomicU32]>,
+    doubles: Box<[AtomicU64]>,
+    capacity_frames: usize,
     width: usize,
     /// Where the recorder will be when it has finished its present block.
     claimed: AtomicU64,
@@ -21,12 +32,13 @@ pub struct FrameHistory {
 }
 
 impl FrameHistory {
-    pub fn new(width: usize, capacity_frames: usize) -> Self {
-        // Not zeros, whose pages would first be touched by the audio thread.
-        let blank = || AtomicU64::new(f64::NAN.to_bits());
-        let samples = std::iter::repeat_with(blank).take(width * capacity_frames.max(1)).collect();
+    pub fn new(width: usize, capacity_frames: usize, precision: Precision) -> Self {
+        let capacity_frames = capacity_frames.max(1);
+        let singles = if precision == Precision::Single { width * capacity_frames } else { 0 };
         Self {
-            samples,
+            singles: blank_slots(singles),
+            doubles: blank_slots(width * capacity_frames - singles),
+            capacity_frames,
             width,
             claimed: AtomicU64::new(0),
             recorded: AtomicU64::new(0),
@@ -40,7 +52,7 @@ impl FrameHistory {
     }
 
     pub fn capacity_frames(&self) -> usize {
-        self.samples.len() / self.width
+        self.capacity_frames
     }
 
     /// The number of frames recorded so far.
@@ -56,14 +68,16 @@ impl FrameHistory {
 
     /// Appends interleaved frames. Only one thread may record.
     pub fn record(&self, frames: &[f64]) {
-        for frames in frames.chunks(self.samples.len()) {
+        for frames in frames.chunks(self.capacity_frames * self.width) {
             let start = self.recorded.load(Relaxed);
             let end = start + (frames.len() / self.width) as u64;
             self.claimed.store(end, Relaxed);
             fence(Release);
-            let [head, tail] = self.slots(start..end);
-            store_streaming(head, frames);
-            store_streaming(tail, &frames[head.len()..]);
+            if self.singles.is_empty() {
+                self.store(&self.doubles, start..end, frames);
+            } else {
+                self.store(&self.singles, start..end, frames);
+            }
             self.recorded.store(end, Release);
         }
     }
@@ -79,8 +93,7 @@ impl FrameHistory {
 
     /// The samples of `frames`, which must be no longer than the capacity. Check [`FrameHistory::oldest`] afterwards.
     pub fn read(&self, frames: Range<u64>) -> impl Iterator<Item = f64> {
-        let [head, tail] = self.slots(frames);
-        head.iter().chain(tail).map(|slot| f64::from_bits(slot.load(Relaxed)))
+        self.load(&self.singles, frames.clone()).chain(self.load(&self.doubles, frames))
     }
 
     /// The last `count` frames, or as many as are held since the latest break.
@@ -95,12 +108,30 @@ impl FrameHistory {
         self.unbroken_from.store(self.end(), Relaxed);
     }
 
-    fn slots(&self, frames: Range<u64>) -> [&[AtomicU64]; 2] {
-        let start = (frames.start % self.capacity_frames() as u64) as usize * self.width;
-        let count = (frames.end - frames.start) as usize * self.width;
-        let before_wrap = count.min(self.samples.len() - start);
-        [&self.samples[start..start + before_wrap], &self.samples[..count - before_wrap]]
+    fn store(&self, ring: &[impl SampleSlot], frames: Range<u64>, samples: &[f64]) {
+        let [head, tail] = self.slots(ring, frames);
+        store_streaming(head, samples);
+        store_streaming(tail, &samples[head.len()..]);
     }
+
+    fn load(&self, ring: &[impl SampleSlot], frames: Range<u64>) -> impl Iterator<Item = f64> {
+        let [head, tail] = if ring.is_empty() { [ring; 2] } else { self.slots(ring, frames) };
+        head.iter().chain(tail).map(SampleSlot::get)
+    }
+
+    fn slots<'a, Slot>(&self, ring: &'a [Slot], frames: Range<u64>) -> [&'a [Slot]; 2] {
+        let start = (frames.start % self.capacity_frames as u64) as usize * self.width;
+        let count = (frames.end - frames.start) as usize * self.width;
+        let before_wrap = count.min(ring.len() - start);
+        [&ring[start..start + before_wrap], &ring[..count - before_wrap]]
+    }
+}
+
+/// Not zeros, whose pages would first be touched by the audio thread.
+fn blank_slots<Slot: SampleSlot>(count: usize) -> Box<[Slot]> {
+    let slots: Box<[Slot]> = std::iter::repeat_with(Slot::default).take(count).collect();
+    slots.iter().for_each(|slot| slot.set(f64::NAN));
+    slots
 }
 
 #[cfg(test)]
@@ -110,8 +141,10 @@ mod tests {
     #[test]
     fn it_holds_the_latest_frames_whatever_the_blocks() {
         let stream: Vec<f64> = (0..200).map(f64::from).collect();
-        for block_frames in [1, 3, 7, 8, 50] {
-            let history = FrameHistory::new(2, 7);
+        for (block_frames, precision) in
+            [1, 3, 7, 8, 50].into_iter().flat_map(|n| [(n, Precision::Single), (n, Precision::Double)])
+        {
+            let history = FrameHistory::new(2, 7, precision);
             stream.chunks(2 * block_frames).for_each(|block| history.record(block));
             assert_eq!((history.oldest(), history.latest(1000)), (93, 93..100));
             assert_eq!(history.read(93..100).collect::<Vec<_>>(), stream[186..]);

@@ -15,7 +15,7 @@ use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
 
 pub use fade::Fade;
-pub use history::FrameHistory;
+pub use history::{FrameHistory, Precision};
 use prime::NotchPole;
 pub use warm::{StageInfo, WarmPipeline};
 
@@ -25,7 +25,7 @@ use super::sample::Sample;
 
 /// The history is this long where its samples then lie within [`HISTORY_SAMPLES`].
 const HISTORY_SECONDS: [f64; 2] = [4.0, 30.0];
-/// What the history may take for the longer time (4 MiB), and for the shorter (32 MiB).
+/// What the history may take for the longer time (4 MiB of f64), and for the shorter (32 MiB).
 const HISTORY_SAMPLES: [usize; 2] = [1 << 19, 1 << 22];
 const LEAST_WARMING_SECONDS: f64 = 1.0;
 const QUEUED_PIPELINES: usize = 4;
@@ -87,11 +87,11 @@ impl InPlace for Switch {
 }
 
 impl Switch {
-    pub(crate) fn new(first: Box<WarmPipeline>, rate_hz: f64) -> (Self, SwitchControl) {
+    pub(crate) fn new(first: Box<WarmPipeline>, rate_hz: f64, precision: Precision) -> (Self, SwitchControl) {
         let (inputs, outputs) = (first.pipeline().input_channels(), first.pipeline().output_channels());
         let [short, long] = HISTORY_SECONDS.map(|seconds| (seconds * rate_hz) as usize);
         let [modest, most] = HISTORY_SAMPLES.map(|samples| samples / outputs);
-        let history = Arc::new(FrameHistory::new(inputs, modest.clamp(short, long).min(most)));
+        let history = Arc::new(FrameHistory::new(inputs, modest.clamp(short, long).min(most), precision));
         let (to_audio, arrivals) = HeapRb::new(QUEUED_PIPELINES).split();
         // Room for all that can be queued, waiting or leaving, and for one more sent meanwhile.
         let (departures, from_audio) = HeapRb::new(QUEUED_PIPELINES + 3).split();
