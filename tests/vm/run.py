@@ -3,6 +3,7 @@
 import array
 import base64
 import cmath
+import contextlib
 import json
 import math
 import shutil
@@ -192,7 +193,14 @@ def a_board_that_is_plugged_in_later_is_listed_and_recorded(machine):
         while not done.wait(0.01):
             wire.sendall(b"ecg:512\r\n")
 
-    threading.Thread(target=sketch, daemon=True).start()
+    def discard_echo():
+        """A port echoes until it is made raw, and all of QEMU stops while that is left unread."""
+        with contextlib.suppress(OSError):
+            while wire.recv(4096):
+                pass
+
+    for work in (sketch, discard_echo):
+        threading.Thread(target=work, daemon=True).start()
     await_status(machine, "the board", lambda status: status["frames"] > 100)
     assert "/dev/serial/by-id/" in machine.run("latticed devices")
     done.set()
