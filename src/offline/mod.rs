@@ -22,7 +22,7 @@ pub fn run(
     sink: Box<dyn Sink>,
     observe: impl FnMut(Step),
 ) -> Result<Summary> {
-    run_into(source, routed, Delivery { sink, aligner: None }, observe)
+    run_into(source, routed, AligningSink { sink, aligner: None }, observe)
 }
 
 /// As [`run`], but with each channel's known delay taken out.
@@ -33,13 +33,13 @@ pub fn run_aligned(
     observe: impl FnMut(Step),
 ) -> Result<Summary> {
     let aligner = Aligner::new(routed.iter().map(|track| &track.output));
-    run_into(source, routed, Delivery { sink, aligner }, observe)
+    run_into(source, routed, AligningSink { sink, aligner }, observe)
 }
 
 fn run_into(
     source: &mut dyn Source,
     routed: &mut [Routed],
-    mut delivery: Delivery,
+    mut delivery: AligningSink,
     mut observe: impl FnMut(Step),
 ) -> Result<Summary> {
     let mut transfer = Transfer::new(source, routed.iter().map(|track| track.output.channels.len()));
@@ -66,12 +66,12 @@ fn run_into(
 }
 
 /// The way from the pipelines to the sink.
-struct Delivery {
+struct AligningSink {
     sink: Box<dyn Sink>,
     aligner: Option<Aligner>,
 }
 
-impl Delivery {
+impl AligningSink {
     fn write(&mut self, input: &[Vec<f64>], output: &Block) -> Result<()> {
         let Some(aligner) = &mut self.aligner else { return self.sink.write(output) };
         aligner.push(input, output);

@@ -5,7 +5,7 @@ use std::io;
 
 use super::scratch::{Scratch, ScratchFolder};
 use super::summary::{Step, Summary};
-use crate::dsp::hum::Record;
+
 use crate::dsp::offline::{OfflinePipeline, OfflineStage, StoreLayout};
 use crate::failure::Result;
 use crate::plan::Routed;
@@ -52,16 +52,7 @@ pub fn run_offline(
             .map_err(failure)?;
         done += cost;
         let findings = &track.pipeline.findings;
-        summary.hum.extend(findings.mains_hz.iter().map(|&hz| {
-            (
-                index,
-                Record {
-                    first_lock_seconds: hz.map(|_| 0.0),
-                    mains_hz: hz.unwrap_or(0.0),
-                    ..Record::default()
-                },
-            )
-        }));
+        summary.hum.extend(findings.hum.iter().map(|&record| (index, record)));
         summary.add_estimates(&track.output, findings.estimates.iter().copied());
     }
 

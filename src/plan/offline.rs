@@ -4,7 +4,7 @@ use super::routing::{Placed, Planned, Routable, route_for};
 use crate::design::butterworth::Pass;
 use crate::design::{DesignError, zero_phase};
 use crate::dsp::derivative::Smoother;
-use crate::dsp::offline::{Findings, OfflinePipeline, OfflineProcessor, OfflineStage};
+use crate::dsp::offline::{OfflineFindings, OfflinePipeline, OfflineProcessor, OfflineStage};
 use crate::spec::{Spec, SpecError, StageKind};
 use crate::track::Track;
 
@@ -71,7 +71,7 @@ impl Routable for OfflinePipeline {
             outputs,
             stages: stages.into_iter().map(stage).collect(),
             warnings: warnings.to_vec(),
-            findings: Findings::default(),
+            findings: OfflineFindings::default(),
         }
     }
 }

@@ -43,11 +43,8 @@ mod tuning;
 mod whitener;
 
 pub use canceller::Canceller;
-pub(crate) use intake::Intake;
-pub(crate) use lanes::{LANES, Lanes, Phasors, TINY};
+pub(crate) use lanes::TINY;
 pub(crate) use layout::Layout;
 pub use layout::can_follow;
-pub(crate) use oscillators::{Oscillators, Taper};
-#[cfg(feature = "cli")]
 pub use record::Record;
 pub use settings::Settings;

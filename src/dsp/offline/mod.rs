@@ -12,7 +12,7 @@ pub use recording::{Recording, Store, StoreLayout};
 pub use zero_phase::{EndRule, ZeroPhase};
 
 use super::derivative::{Estimate, Smoother};
-use super::hum::Settings;
+use super::hum::{Record, Settings};
 use super::is_usable;
 
 #[derive(Clone, Debug)]
@@ -54,14 +54,14 @@ pub struct OfflinePipeline {
     pub(crate) outputs: usize,
     pub(crate) stages: Vec<OfflineStage>,
     pub(crate) warnings: Vec<String>,
-    pub(crate) findings: Findings,
+    pub(crate) findings: OfflineFindings,
 }
 
 /// What the stages found in the latest recording.
 #[derive(Clone, Debug, Default)]
-pub struct Findings {
-    /// For each `hum` stage, the mains that it found.
-    pub mains_hz: Vec<Option<f64>>,
+pub struct OfflineFindings {
+    /// What each `hum` stage did.
+    pub hum: Vec<Record>,
     /// For each channel that a self-tuning derivative wrote, its index in a frame and what was learnt of it.
     pub estimates: Vec<(usize, Estimate)>,
 }
@@ -102,7 +102,11 @@ impl OfflinePipeline {
     /// # Ok::<(), latticed::SpecError>(())
     /// ```
     pub fn mains_hz(&self) -> Option<f64> {
-        self.findings.mains_hz.iter().find_map(|&hz| hz)
+        self.findings
+            .hum
+            .iter()
+            .find(|record| record.first_lock_seconds.is_some())
+            .map(|record| record.mains_hz)
     }
 
     /// Filters one whole recording of interleaved frames. A sample that is not finite is a gap, and comes out of a
@@ -163,7 +167,7 @@ impl OfflinePipeline {
         layout: &StoreLayout,
         keep_going: &mut dyn FnMut(f64) -> bool,
     ) -> io::Result<()> {
-        self.findings = Findings::default();
+        self.findings = OfflineFindings::default();
         let total: f64 = self.stages.iter().map(OfflineStage::relative_cost).sum();
         let mut done = 0.0;
         for stage in &self.stages {
@@ -179,7 +183,7 @@ impl OfflinePipeline {
                     self.findings.estimates.extend(stage.writes.iter().copied().zip(estimates));
                 }
                 OfflineProcessor::Hum(settings) => {
-                    self.findings.mains_hz.push(hum::remove_hum(settings, self.rate_hz, &mut recording)?);
+                    self.findings.hum.push(hum::remove_hum(settings, self.rate_hz, &mut recording)?);
                 }
                 &OfflineProcessor::Gain(factor) => amplify(factor, &mut recording)?,
             }
@@ -195,7 +199,7 @@ impl OfflineStage {
         let per_sample = match self.processor {
             OfflineProcessor::Gain(_) => 3.0,
             OfflineProcessor::ZeroPhase(_) => 15.0,
-            OfflineProcessor::Hum(_) => 300.0,
+            OfflineProcessor::Hum(_) => 100.0,
             OfflineProcessor::Derivative(_) => 1000.0,
         };
         per_sample * self.reads.len() as f64

@@ -6,7 +6,7 @@ use std::sync::{LazyLock, Mutex, PoisonError};
 use crate::dsp::simd::without_subnormals;
 
 thread_local! {
-    /// How many threads like this one are filtering a recording each.
+    /// How many threads like this one are at work.
     static SHARERS: Cell<usize> = const { Cell::new(1) };
 }
 
@@ -24,7 +24,7 @@ pub fn share_cores(threads: usize) {
 }
 
 /// The results of `work` in the order of `items`, from one thread for each of `workspaces`: the calling thread
-/// and as many more. For work that needs no workspace, pass `&mut vec![(); cores()]`.
+/// and as many more. They share the caller's cores, so `work` may call this in turn.
 pub fn map<Item: Send, Workspace: Send, Output: Send>(
     items: Vec<Item>,
     workspaces: &mut [Workspace],
@@ -33,10 +33,13 @@ pub fn map<Item: Send, Workspace: Send, Output: Send>(
     let threads = workspaces.len().min(items.len());
     let queue = Mutex::new(items.into_iter().enumerate());
     let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+    let sharers = SHARERS.get() * threads;
     let worker = |workspace: &mut Workspace| {
+        let before = SHARERS.replace(sharers);
         let results = std::iter::from_fn(next).map(|(index, item)| (index, work(item, workspace)));
         let mut done = Vec::new();
         without_subnormals(|| done.extend(results));
+        SHARERS.set(before);
         done
     };
     let Some((own, others)) = workspaces[..threads].split_first_mut() else { return Vec::new() };
@@ -50,4 +53,12 @@ pub fn map<Item: Send, Workspace: Send, Output: Send>(
     });
     results.sort_by_key(|&(index, _)| index);
     results.into_iter().map(|(_, result)| result).collect()
+}
+
+/// As [`map`], on all cores, for work that needs no workspace.
+pub fn map_all<Item: Send, Output: Send>(
+    items: Vec<Item>,
+    work: impl Fn(Item) -> Output + Sync,
+) -> Vec<Output> {
+    map(items, &mut vec![(); cores()], |item, ()| work(item))
 }

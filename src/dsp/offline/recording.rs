@@ -39,11 +39,11 @@ pub struct StoreLayout {
 /// The channels of one stage, which it filters in place.
 pub struct Recording<'a> {
     frames: SharedFrames<'a>,
-    progress: Progress<'a>,
+    progress: ProgressReporter<'a>,
 }
 
 /// Stays on the thread that called the stage.
-pub struct Progress<'a>(&'a mut dyn FnMut(f64) -> bool);
+pub struct ProgressReporter<'a>(&'a mut dyn FnMut(f64) -> bool);
 
 /// The frames between two breaks, numbered from 0. Any thread may read and write them.
 #[derive(Clone, Copy)]
@@ -70,7 +70,7 @@ impl<'a> Recording<'a> {
         keep_going: &'a mut dyn FnMut(f64) -> bool,
     ) -> io::Result<Self> {
         let frames = SharedFrames { store: Mutex::new((store, Vec::new())), layout, columns: writes };
-        let mut recording = Self { frames, progress: Progress(keep_going) };
+        let mut recording = Self { frames, progress: ProgressReporter(keep_going) };
         recording.progress.report(0.0)?;
         if reads != writes {
             let whole = Segment { frames: &recording.frames, start: 0, len: recording.frames() };
@@ -91,7 +91,7 @@ impl<'a> Recording<'a> {
     }
 
     /// The segments that are not empty, in order, and where to report how far the stage has got.
-    pub fn segments_and_progress(&mut self) -> (Vec<Segment<'_, 'a>>, &mut Progress<'a>) {
+    pub fn segments_and_progress(&mut self) -> (Vec<Segment<'_, 'a>>, &mut ProgressReporter<'a>) {
         let ends = &self.frames.layout.segment_ends;
         let bounds = [0].iter().chain(ends).zip(ends).filter(|(start, end)| start < end);
         let segments = bounds.map(|(&start, &end)| Segment { frames: &self.frames, start, len: end - start });
@@ -99,7 +99,7 @@ impl<'a> Recording<'a> {
     }
 }
 
-impl Progress<'_> {
+impl ProgressReporter<'_> {
     /// `share` runs from 0 to 1 over all of the stage's passes. Fails if the user has asked to stop.
     pub fn report(&mut self, share: f64) -> io::Result<()> {
         if (self.0)(share) { Ok(()) } else { Err(io::ErrorKind::Interrupted.into()) }

@@ -177,3 +177,75 @@ fn trials_too_short_to_clean_alone_share_their_hum() {
         text.lines().skip(1).map(|row| row.split_once(',').unwrap().1.parse().unwrap()).collect();
     scene.assert_clean_throughout(&output, -22.0);
 }
+
+#[test]
+fn hum_that_changes_sign_in_some_channels_is_removed_from_all() {
+    let scene = |seed: u64| {
+        let level = |t: f64| if seed < 3 { (10.0 * (4.0 - t)).tanh() } else { 1.0 };
+        Scene::noise(250.0, 8.0, 0.01, seed).with_changing_hum(&[(1, 1.0)], |t| (59.9 * t, level(t)))
+    };
+    let scenes: Vec<Scene> = (0..8).map(scene).collect();
+    for (scene, output) in scenes.iter().zip(together(&scenes, "")) {
+        scene.assert_clean_throughout(&output, -35.0);
+    }
+}
+
+#[test]
+fn a_large_slow_pulse_does_not_pass_for_hum() {
+    let pulse = |t: f64| 2000.0 * (2.0 * ((TAU * 1.1 * t).cos() - 1.0)).exp();
+    let scene = Scene::noise(1000.0, 20.0, 0.05, 13).with_hum(49.98, &[(1, 1.0)]).with_signal(pulse);
+    scene.assert_clean_throughout(&scene.cleaned_offline(""), -38.0);
+}
+
+#[test]
+fn an_alpha_rhythm_stays_where_an_alias_would_fall() {
+    let alpha =
+        |t: f64| 0.3 * (TAU * 0.23 * t).sin().powi(2) * (TAU * 10.2 * t + 2.0 * (0.9 * t).sin()).sin();
+    let scene = Scene::noise(250.0, 30.0, 0.05, 14).with_hum(59.95, &BUZZ[..3]).with_signal(alpha);
+    scene.assert_error_below(-38.0, &scene.cleaned_offline(""), 0.0..30.0, "alpha");
+}
+
+#[test]
+fn hum_that_fades_out_with_the_music_is_followed() {
+    let fade = |t: f64| (-2.0 * (t - 3.0).max(0.0)).exp();
+    let mut scene = Scene::noise(8000.0, 6.0, 0.05, 15)
+        .with_signal(|t| 3.0 * note(82.4, t))
+        .with_changing_hum(BUZZ, |t| (60.0 * t, fade(t)));
+    scene.clean.iter_mut().enumerate().for_each(|(frame, sample)| *sample *= fade(frame as f64 / 8000.0));
+    scene.assert_error_below(-15.0, &scene.cleaned_offline(""), 0.0..6.0, "fade");
+}
+
+#[test]
+fn a_harmonic_in_one_of_many_channels_is_removed() {
+    let scene = |seed: u64| Scene::noise(1000.0, 20.0, 0.05, seed).with_hum(50.0, &[(1, 1.0)]);
+    let mut scenes: Vec<Scene> = (0..40).map(scene).collect();
+    scenes[39] = Scene::noise(1000.0, 20.0, 0.5, 39).with_hum(50.0, &[(1, 0.3), (7, 0.3)]);
+    scenes[39].assert_clean_throughout(&together(&scenes, "")[39], -20.0);
+}
+
+#[test]
+fn the_log_gives_the_mains_and_the_hum_that_was_removed() {
+    // An amplitude of 0.2 is an RMS of 0.1414.
+    let scene = Scene::noise(500.0, 150.0, 0.01, 16).with_hum(50.02, &[(1, 0.2)]);
+    let scratch = Scratch::new();
+    scratch.write("in.txt", scene.input().iter().map(|x| format!("{x:.9}\n")).collect::<String>());
+    let run = scratch.run(&["filter", "--offline", "--hum", "--rate", "500", "in.txt", "out.txt"]);
+    let log = run.succeeds().stderr;
+    assert!(log.contains("found mains at 50.020 Hz, removed hum of 1.41"), "{log}");
+    assert!(log.contains("and left none that shows above the noise"), "{log}");
+}
+
+#[test]
+fn hum_that_is_on_for_only_a_part_of_the_recording_is_removed() {
+    for (rate, start) in [(250.0, 18.0), (500.0, 13.0), (4000.0, 10.0)] {
+        let scene = Scene::noise(rate, 20.0, 0.01, 17)
+            .with_changing_hum(&BUZZ[..2], |t| (50.0 * t, f64::from(t > start)));
+        scene.assert_error_below(-20.0, &scene.cleaned_offline(""), 0.0..20.0, rate);
+    }
+}
+
+#[test]
+fn very_strong_hum_is_not_taken_for_the_other_grid() {
+    let scene = Scene::noise(2048.0, 20.0, 0.0005, 18).with_hum(60.0, &BUZZ[..3]);
+    scene.assert_clean_throughout(&scene.cleaned_offline(""), -60.0);
+}

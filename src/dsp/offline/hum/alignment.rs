@@ -8,8 +8,8 @@ use std::f64::consts::TAU;
 use num_complex::Complex64;
 
 use super::carrier::{Carrier, Jump};
-use super::demodulator::{Measured, Series};
-use super::noise;
+use super::demodulator::{ChannelLines, Envelope};
+use super::noise::{self, Residual};
 use super::phase::{self, PhaseErrors};
 use crate::dsp::hum::{Layout, TINY};
 use crate::dsp::simd::vectorized;
@@ -27,6 +27,15 @@ const MOST_CONCENTRATION: f64 = 30.0;
 const MOST_RATIO: f64 = 15.0;
 const MOST_AUDIO_RATIO: f64 = 3.0;
 
+/// Hum is plain where it has this many times the power of the noise, and has stopped under this share of that power.
+const PLAIN_RATIO: f64 = 30.0;
+const STOPPED_SHARE: f64 = 0.1;
+/// A jump is checked against so many knots on either side. It must leave at most this share of the difference between
+/// them, but for so much log likelihood.
+const CHECKED_KNOTS: usize = 6;
+const MOST_MISFIT: f64 = 0.5;
+const ALLOWANCE: f64 = 2.0;
+
 /// One line, with weights that do not depend on the phase.
 struct Pilot<'a> {
     harmonic: usize,
@@ -35,7 +44,7 @@ struct Pilot<'a> {
 }
 
 /// Fits the deviations and jumps of a steady `carrier` to what was `measured` through it.
-pub fn align(layout: &Layout, measured: &[Measured], breaks: &[usize], carrier: &mut Carrier) {
+pub fn align(layout: &Layout, measured: &[ChannelLines], breaks: &[usize], carrier: &mut Carrier) {
     let pilots: Vec<Pilot> = measured
         .iter()
         .flat_map(|channel| {
@@ -48,16 +57,24 @@ pub fn align(layout: &Layout, measured: &[Measured], breaks: &[usize], carrier: 
     let mut template = first_template(&pilots, carrier.knots());
     let mut jump_costs = vec![if layout.is_audio() { AUDIO_JUMP_COST } else { JUMP_COST }; carrier.knots()];
     breaks.iter().for_each(|frame| jump_costs[frame / layout.block_frames + 1] = 0.0);
-    for _ in 0..3 {
+    for round in 0..3 {
+        let had_jumps = carrier.jumps.len();
         let path = vectorized(
             #[inline(always)]
             || likeliest_path(&pilots, &template, &carrier.deviations, &jump_costs),
         );
         follow(layout, &path, breaks, carrier);
+        let heard: Vec<&Pilot> = pilots
+            .iter()
+            .zip(&template)
+            .filter(|(_, amplitude)| amplitude.norm_sqr() > 0.0)
+            .map(|(pilot, _)| pilot)
+            .collect();
+        drop_false_jumps(layout, &heard, carrier);
         let (offsets, mut errors) = (carrier.offsets(), PhaseErrors::new(carrier.knots()));
-        let turns: Series = offsets.iter().map(|&offset| Complex64::cis(-offset)).collect();
+        let turns: Envelope = offsets.iter().map(|&offset| Complex64::cis(-offset)).collect();
         for (pilot, amplitude) in pilots.iter().zip(&mut template) {
-            let series: Series = pilot
+            let series: Envelope = pilot
                 .series
                 .iter()
                 .zip(&turns)
@@ -65,9 +82,12 @@ pub fn align(layout: &Layout, measured: &[Measured], breaks: &[usize], carrier: 
                 .collect();
             let (mean, weight) = noise::weighted_mean(&series, &pilot.weights);
             *amplitude = shrunk(mean, weight);
-            errors.add(pilot.harmonic, &series, &pilot.weights, |_| *amplitude);
+            errors.add(pilot.harmonic, &series, &pilot.weights, std::iter::repeat(*amplitude));
         }
         phase::correct(layout, &errors, carrier);
+        if round > 0 && carrier.jumps.len() == had_jumps {
+            break;
+        }
     }
 }
 
@@ -80,16 +100,24 @@ impl<'a> Pilot<'a> {
         channels: usize,
     ) -> Self {
         let most_ratio = if layout.is_audio() { MOST_AUDIO_RATIO } else { MOST_RATIO };
-        let (rough, whole) = (
-            noise::roughness(series, usable),
-            noise::local_power(series.iter().map(Complex64::norm_sqr), usable),
-        );
+        let (rough, whole) = (noise::roughness(series, usable), noise::local_power(series, usable));
         let floor = noise::quantile(&rough, 0.2) + TINY.sqrt();
-        let variances = rough.iter().zip(whole).map(|(rough, whole)| rough.max(floor) + whole / most_ratio);
+        // Where hum that is plain elsewhere has stopped, the noise must not lead the phase.
+        let plain: Vec<f64> = rough
+            .iter()
+            .zip(&whole)
+            .filter(|&(rough, &whole)| whole > PLAIN_RATIO * rough)
+            .map(|(_, &whole)| whole)
+            .collect();
+        let is_plain = !layout.is_audio() && plain.len() >= 4 * CHECKED_KNOTS;
+        let stopped = if is_plain { STOPPED_SHARE * noise::quantile(&plain, 0.5) } else { 0.0 };
+        let variances = rough.iter().zip(whole).map(|(rough, whole)| {
+            (rough.max(floor) + whole / most_ratio) * (stopped / (whole + TINY)).max(1.0).powi(2)
+        });
         let mut weights: Vec<f64> =
             variances.zip(usable).map(|(variance, usable)| usable / variance).collect();
         // The median, since the jumps themselves raise the mean. The channels' noise may well be the same.
-        let density = noise::lasting_density(series, &weights, |_| Complex64::ZERO, 6);
+        let density = Residual::about(series, usable, Complex64::ZERO).lasting_density(&weights, 6);
         weights.iter_mut().for_each(|weight| *weight /= density.max(1.0) * channels as f64);
         Self { harmonic, series, weights }
     }
@@ -101,7 +129,7 @@ fn shrunk(mean: Complex64, weight: f64) -> Complex64 {
 }
 
 /// The amplitudes in the stretch where they stand out most, which is a long one that holds no jump.
-fn first_template(pilots: &[Pilot], knots: usize) -> Series {
+fn first_template(pilots: &[Pilot], knots: usize) -> Envelope {
     const SHORTEST: usize = 8;
     let sums = |pilot: &Pilot| -> Vec<(Complex64, f64)> {
         let chunks = pilot.series.chunks(SHORTEST).zip(pilot.weights.chunks(SHORTEST));
@@ -145,26 +173,26 @@ fn likeliest_path(
         std::array::from_fn(|state| (TAU * ((k * state) as f64 / STATES as f64 - shift)).cos() as f32)
     };
     let waves: Vec<[[f32; STATES]; 2]> = (1..=harmonics).map(|k| [wave(k, 0.0), wave(k, 0.25)]).collect();
-    let (mut scores, mut origins) = ([0.0f32; STATES], vec![[0u8; STATES]; deviations.len()]);
-    let (mut best, mut matches) = (0, vec![Complex64::ZERO; harmonics]);
+    // For each knot: the best state before it, and each state's shift from the one before, or `JUMPED`.
+    const JUMPED: u8 = 5;
+    let mut origins = vec![(0, [0; STATES]); deviations.len()];
+    let (mut scores, mut best, mut matches) = ([0.0f32; STATES], 0, vec![Complex64::ZERO; harmonics]);
     for (knot, origins) in origins.iter_mut().enumerate() {
-        let padded: [f32; STATES + 4] =
-            std::array::from_fn(|index| scores[(index + STATES - 2) % STATES] - scores[best]);
-        let mut from = [best as u32; STATES];
-        scores = [-jump_costs[knot]; STATES];
-        for shift in 0..5 {
-            let cost = MOVE_COST * (shift as f32 - 2.0).powi(2);
-            for state in 0..STATES {
-                let score = padded[state + shift] - cost;
-                from[state] = if score >= scores[state] {
-                    ((state + shift + STATES - 2) % STATES) as u32
-                } else {
-                    from[state]
-                };
+        let mut padded = [0.0; STATES + 4];
+        padded[2..][..STATES].iter_mut().zip(&scores).for_each(|(slot, score)| *slot = score - scores[best]);
+        padded.copy_within(STATES..STATES + 2, 0);
+        padded.copy_within(2..4, STATES + 2);
+        let mut shifts = [u32::from(JUMPED); STATES];
+        for state in 0..STATES {
+            scores[state] = -jump_costs[knot];
+            for shift in 0..5 {
+                let score = padded[state + shift] - MOVE_COST * (shift as f32 - 2.0).powi(2);
+                shifts[state] = if score >= scores[state] { shift as u32 } else { shifts[state] };
                 scores[state] = if score >= scores[state] { score } else { scores[state] };
             }
         }
-        *origins = from.map(|state| state as u8);
+        origins.0 = best;
+        origins.1.iter_mut().zip(&shifts).for_each(|(byte, &shift)| *byte = shift as u8);
         matches.fill(Complex64::ZERO);
         for (pilot, amplitude) in &heard {
             matches[pilot.harmonic - 1] +=
@@ -180,11 +208,17 @@ fn likeliest_path(
                 scores[state] += value.re as f32 * cosines[state] + value.im as f32 * sines[state];
             }
         }
-        best = (0..STATES).fold(0, |best, state| if scores[state] > scores[best] { state } else { best });
+        // The state goes in the lowest bits of a score that is made positive, so that one maximum finds it.
+        let key = |state: usize| (scores[state] + 64.0).to_bits() as i32 & -(STATES as i32) | state as i32;
+        best = (0..STATES).map(key).fold(0, i32::max) as usize % STATES;
     }
     let mut path = vec![0; deviations.len()];
-    for (state, origins) in path.iter_mut().zip(&origins).rev() {
-        (*state, best) = (best, usize::from(origins[best]));
+    for (state, (jumped_from, shifts)) in path.iter_mut().zip(&origins).rev() {
+        *state = best;
+        best = match shifts[best] {
+            JUMPED => *jumped_from,
+            shift => (best + usize::from(shift) + STATES - 2) % STATES,
+        };
     }
     path
 }
@@ -210,4 +244,34 @@ fn follow(layout: &Layout, path: &[usize], breaks: &[usize], carrier: &mut Carri
     }
     jumps.sort_by_key(|jump| jump.frame);
     carrier.jumps = jumps;
+}
+
+/// The path also jumps to keep up with a tone that is near a harmonic but no part of the hum. The lines then run on
+/// through the jump as if there were none.
+fn drop_false_jumps(layout: &Layout, pilots: &[&Pilot], carrier: &mut Carrier) {
+    let Carrier { deviations, jumps, .. } = carrier;
+    let blocks: Vec<usize> = jumps.iter().map(|jump| jump.frame / layout.block_frames).collect();
+    let mut index = 0;
+    jumps.retain(|jump| {
+        let block = blocks[index];
+        let start =
+            block.saturating_sub(CHECKED_KNOTS).max(index.checked_sub(1).map_or(0, |last| blocks[last] + 2));
+        index += 1;
+        let end = (block + 2 + CHECKED_KNOTS).min(blocks.get(index).copied().unwrap_or(deviations.len()));
+        let support = |pilot: &&Pilot| {
+            let k = pilot.harmonic as f64;
+            let [(before, early), (after, late)] = [start..block, block + 2..end].map(|knots| {
+                let (values, weights): (Envelope, Vec<f64>) = knots
+                    .map(|knot| {
+                        (pilot.series[knot] * Complex64::cis(-k * deviations[knot]), pilot.weights[knot])
+                    })
+                    .unzip();
+                noise::weighted_mean(&values, &weights)
+            });
+            let turned = after * Complex64::cis(-k * jump.radians);
+            (MOST_MISFIT * (after - before).norm_sqr() - (turned - before).norm_sqr()) * early * late
+                / (early + late + TINY)
+        };
+        jump.is_break || pilots.iter().map(support).sum::<f64>() > -ALLOWANCE
+    });
 }

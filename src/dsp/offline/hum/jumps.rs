@@ -6,7 +6,8 @@ use std::ops::Range;
 use num_complex::Complex64;
 
 use super::carrier::{Carrier, Jump};
-use super::demodulator::Hum;
+use super::demodulator::Envelopes;
+use super::noise::quantile;
 use crate::dsp::hum::{Layout, TINY};
 use crate::dsp::is_usable;
 
@@ -30,7 +31,8 @@ struct Neighbourhood<'a> {
     amplitudes: Vec<Vec<Complex64>>,
 }
 
-pub fn locate(layout: &Layout, samples: &[f64], hum: &Hum, carrier: &mut Carrier) {
+/// Returns whether any jump has moved.
+pub fn locate(layout: &Layout, samples: &[f64], hum: &Envelopes, carrier: &mut Carrier) -> bool {
     let (reach, length) = (REACH_BLOCKS * layout.block_frames, samples.len() / layout.channels);
     let (rough, sums) = (carrier.jumps.clone(), carrier.jump_sums());
     let mut located: Vec<Jump> = Vec::new();
@@ -59,6 +61,7 @@ pub fn locate(layout: &Layout, samples: &[f64], hum: &Hum, carrier: &mut Carrier
         }
     }
     carrier.jumps = located;
+    !carrier.jumps.iter().map(|jump| jump.frame).eq(rough.iter().map(|jump| jump.frame))
 }
 
 impl Neighbourhood<'_> {
@@ -116,6 +119,12 @@ impl Neighbourhood<'_> {
         // The difference across a cut is left out.
         let rest = |cut: usize| last[count] - last[cut + 1];
         let single = (1..count).map(|cut| first[cut] + rest(cut)).fold(f64::MAX, f64::min);
+        let steps = |sums: &[f64], frame: usize| sums[frame + 1] - sums[frame];
+        let least: Vec<f64> = (0..count).map(|frame| steps(&first, frame).min(steps(&last, frame))).collect();
+        // No fit leaves less than the noise.
+        if SPLIT_SHARE * single < quantile(&least, 0.5) * count as f64 {
+            return None;
+        }
         let mut best = (SPLIT_SHARE * single, None);
         for radians in (0..PHASES_BETWEEN).map(|step| before + TAU * step as f64 / PHASES_BETWEEN as f64) {
             let (between, mut entry) = (energies(radians), (f64::MAX, 0));

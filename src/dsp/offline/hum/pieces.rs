@@ -16,7 +16,7 @@ const OVERLAP_SECONDS: f64 = 2.0;
 const SHORT_SECONDS: f64 = 8.0;
 
 /// Some frames of one or more segments, end to end.
-pub struct Piece<'r, 'a> {
+pub struct RecordingPiece<'r, 'a> {
     parts: Vec<(Segment<'r, 'a>, Range<usize>)>,
     /// How many of its last frames the next piece begins with.
     overlap: usize,
@@ -31,15 +31,15 @@ fn piece_seconds(layout: &Layout) -> f64 {
     (PIECE_BYTES / bytes_a_second(layout)).clamp(PIECE_SECONDS[0], PIECE_SECONDS[1])
 }
 
-/// How many pieces to work on at once.
+/// How many pieces to work on at once. Any cores that are left over share the work on each.
 pub fn threads(layout: &Layout) -> usize {
-    ((ALL_BYTES / (piece_seconds(layout) * bytes_a_second(layout))) as usize).max(2).min(parallel::cores())
+    ((ALL_BYTES / (piece_seconds(layout) * bytes_a_second(layout))) as usize).clamp(1, parallel::cores())
 }
 
-pub fn cut<'r, 'a>(layout: &Layout, segments: &[Segment<'r, 'a>]) -> Vec<Piece<'r, 'a>> {
+pub fn cut<'r, 'a>(layout: &Layout, segments: &[Segment<'r, 'a>]) -> Vec<RecordingPiece<'r, 'a>> {
     let [longest, overlap, short] = [piece_seconds(layout), OVERLAP_SECONDS, SHORT_SECONDS]
         .map(|seconds| (seconds * layout.rate_hz) as usize);
-    let mut pieces: Vec<Piece> = Vec::new();
+    let mut pieces: Vec<RecordingPiece> = Vec::new();
     let mut is_open = false;
     for &segment in segments {
         let is_short = segment.len() < short;
@@ -52,7 +52,7 @@ pub fn cut<'r, 'a>(layout: &Layout, segments: &[Segment<'r, 'a>]) -> Vec<Piece<'
                 let count = advance.div_ceil(longest - overlap).max(1);
                 pieces.extend((0..count).map(|index| {
                     let end = segment.len().min((index + 1) * advance / count + overlap);
-                    Piece {
+                    RecordingPiece {
                         parts: vec![(segment, index * advance / count..end)],
                         overlap: if index + 1 < count { overlap } else { 0 },
                     }
@@ -64,9 +64,14 @@ pub fn cut<'r, 'a>(layout: &Layout, segments: &[Segment<'r, 'a>]) -> Vec<Piece<'
     pieces
 }
 
-impl Piece<'_, '_> {
+impl RecordingPiece<'_, '_> {
     pub fn frames(&self) -> usize {
         self.parts.iter().map(|(_, frames)| frames.len()).sum()
+    }
+
+    /// Those that the next piece does not hold too.
+    pub fn own_frames(&self) -> usize {
+        self.frames() - self.overlap
     }
 
     /// The first frame of each segment but the first.
@@ -78,19 +83,20 @@ impl Piece<'_, '_> {
         ends.take(self.parts.len() - 1).collect()
     }
 
-    pub fn read(&self) -> io::Result<Vec<f64>> {
-        let (mut samples, mut part) = (Vec::new(), Vec::new());
-        self.parts[0].0.read(self.parts[0].1.clone(), &mut samples)?;
+    /// Replaces the content of `samples`.
+    pub fn read(&self, samples: &mut Vec<f64>) -> io::Result<()> {
+        let mut part = Vec::new();
+        self.parts[0].0.read(self.parts[0].1.clone(), samples)?;
         for (segment, frames) in &self.parts[1..] {
             segment.read(frames.clone(), &mut part)?;
             samples.extend_from_slice(&part);
         }
-        Ok(samples)
+        Ok(())
     }
 
     /// Fades from the last piece's `tail` into `samples`, and writes them up to where the next piece begins, which
     /// has yet to be read. The rest becomes the new `tail`.
-    pub fn write(&self, mut samples: Vec<f64>, tail: &mut Vec<f64>) -> io::Result<()> {
+    pub fn write(&self, samples: &mut [f64], tail: &mut Vec<f64>) -> io::Result<()> {
         let channels = samples.len() / self.frames();
         let faded = (tail.len() / channels) as f64;
         for (index, (frame, old)) in
@@ -102,8 +108,8 @@ impl Piece<'_, '_> {
                 *sample = old + (*sample - old) * share;
             }
         }
-        *tail = samples.split_off(samples.len() - self.overlap * channels);
-        let mut rest = &samples[..];
+        let (mut rest, overlap) = samples.split_at(samples.len() - self.overlap * channels);
+        overlap.clone_into(tail);
         for (segment, frames) in &self.parts {
             let (part, later) = rest.split_at(rest.len().min(frames.len() * channels));
             segment.write(frames.start, part)?;

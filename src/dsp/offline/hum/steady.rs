@@ -1,8 +1,10 @@
 //! The steady amplitude of one line, and how sure it is.
 
+use nalgebra::{Matrix3, Vector3};
 use num_complex::Complex64;
 
-use super::noise;
+use super::noise::{self, Residual};
+use super::presence::Presence;
 use crate::dsp::hum::{Layout, TINY};
 
 /// Among tones, the band around a line is halved up to so many times, where that lowers the variance by this factor.
@@ -16,18 +18,24 @@ const TONE_GAIN: f64 = 9.0;
 /// The significance that a rough fit must reach. In audio the full fit gains far more over it.
 const WORTH_FITTING: f64 = 1.5;
 const WORTH_FITTING_IN_AUDIO: f64 = 1.0;
+/// Above this persistence a line holds a tone, even if its mean is 0.
+pub const PERSISTENT: f64 = 7.0;
 /// Above this significance no more effort is spent on an amplitude.
 const DOUBTFUL: f64 = 3000.0;
 /// A line of buzz is compared with this many to either side.
 const NEIGHBOURS: usize = 8;
 /// Their scatter, as a share of their power, is taken as at least the first, and above the second they are unlike.
-const SCATTER: [f64; 2] = [0.002, 0.1];
+const SCATTER: [f64; 2] = [1e-4, 0.1];
+/// Notes give the errors heavy tails, so beside its neighbours a line counts as if its variance were this much larger.
+const UNDERSTATEMENT: f64 = 4.0;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Steady {
     pub amplitude: Complex64,
     /// The power of the amplitude over its variance.
     pub significance: f64,
+    /// See [`Presence::persistence`].
+    pub persistence: f64,
     /// The share of the amplitude that is subtracted: 0 if there is no hum.
     pub gain: f64,
     /// Whether the settings, its aliases and its channel let it be subtracted.
@@ -41,6 +49,15 @@ pub struct Steady {
 }
 
 impl Steady {
+    /// A first guess.
+    pub fn rough(Presence { amplitude, significance, variance, .. }: Presence) -> Self {
+        Self { amplitude, significance, variance, ..Self::default() }
+    }
+
+    /// The significance, or as much for hum that is plainly there but not steady.
+    pub fn evidence(&self) -> f64 {
+        self.significance.max(if self.persistence > PERSISTENT { self.persistence.powi(2) } else { 0.0 })
+    }
     /// Fits the amplitude at the time resolution that gives the least variance. `is_first` until the level is known.
     /// Unless it `is_likely` to hold hum, a line must pass a quick test first.
     pub fn refit(
@@ -51,15 +68,24 @@ impl Steady {
         is_first: bool,
         is_likely: bool,
     ) {
-        let (is_first, span) = (is_first && layout.is_audio(), if layout.is_audio() { 24 } else { 12 });
-        if self.gain == 0.0 && !is_likely && series.len() >= FEWEST_KNOTS {
-            let rough = Self::rough(series, precisions);
-            if rough.significance < if layout.is_audio() { WORTH_FITTING_IN_AUDIO } else { WORTH_FITTING } {
-                *self = rough;
-                return;
-            }
-            self.amplitude = rough.amplitude;
+        let is_doubtful = self.gain == 0.0 && !is_likely;
+        let presence = if is_doubtful || !layout.is_audio() {
+            Presence::of_envelope(series, precisions)
+        } else {
+            Presence::default()
+        };
+        let worth_fitting = if layout.is_audio() { WORTH_FITTING_IN_AUDIO } else { WORTH_FITTING };
+        if is_doubtful {
+            *self = Self::rough(presence);
         }
+        if !is_doubtful || presence.significance >= worth_fitting {
+            self.refine(layout, series, precisions, is_first && layout.is_audio());
+        }
+        self.persistence = presence.persistence;
+    }
+
+    fn refine(&mut self, layout: &Layout, series: &[Complex64], precisions: &[f64], is_first: bool) {
+        let span = if layout.is_audio() { 24 } else { 12 };
         *self = Self::fit(series, precisions, self.amplitude, span, is_first);
         if layout.is_audio() && !is_first && self.significance < DOUBTFUL {
             // A tone near the line can hold the fit away from the few moments that are truly quiet.
@@ -83,8 +109,8 @@ impl Steady {
             if series.len() < FEWEST_KNOTS {
                 break;
             }
-            series =
-                noise::narrowed(&series, &precisions, |_| self.amplitude).into_iter().step_by(2).collect();
+            Residual::about(&series, &precisions, self.amplitude).narrow(&mut series);
+            series = series.into_iter().step_by(2).collect();
             precisions = precisions.into_iter().step_by(2).collect();
             let narrow = Self::fit(&series, &precisions, self.amplitude, span >> halvings, is_first);
             is_beside_tone |= halvings == 1 && narrow.mean_weight > TONE_GAIN * self.mean_weight;
@@ -95,40 +121,6 @@ impl Steady {
         self.is_beside_tone = is_beside_tone;
     }
 
-    /// A quick fit with one weight for every few knots, to pass over the many lines that hold nothing.
-    fn rough(series: &[Complex64], precisions: &[f64]) -> Self {
-        let weighted = |(values, precisions): (&[Complex64; 6], &[f64; 6])| {
-            let power: f64 = values.iter().map(Complex64::norm_sqr).sum();
-            let weight = if precisions.iter().all(|&precision| precision > 0.0) {
-                1.0 / (power + TINY.sqrt())
-            } else {
-                0.0
-            };
-            (values.iter().sum::<Complex64>() * weight, 6.0 * weight)
-        };
-        let add = |a: (Complex64, f64), b: (Complex64, f64)| (a.0 + b.0, a.1 + b.1);
-        let length = 6 * (series.len() / 96).clamp(1, 8);
-        let pool = |(series, precisions): (&[Complex64], &[f64])| {
-            series
-                .as_chunks()
-                .0
-                .iter()
-                .zip(precisions.as_chunks().0)
-                .map(weighted)
-                .fold(Default::default(), add)
-        };
-        let pools: Vec<(Complex64, f64)> =
-            series.chunks(length).zip(precisions.chunks(length)).map(pool).collect();
-        let (sum, total) = pools.iter().copied().fold((Complex64::ZERO, TINY), add);
-        let amplitude = sum / total;
-        let variance =
-            pools.iter().map(|(sum, weight)| ((sum - amplitude * weight) / total).norm_sqr()).sum::<f64>()
-                + TINY;
-        // If no few knots in a row are usable, this says nothing.
-        let significance = if total > TINY { amplitude.norm_sqr() / variance } else { f64::MAX };
-        Self { amplitude, significance, variance, ..Self::default() }
-    }
-
     /// The density of the noise is measured over `span` knots.
     fn fit(
         series: &[Complex64],
@@ -137,19 +129,21 @@ impl Steady {
         span: usize,
         is_first: bool,
     ) -> Self {
-        let (mut weights, mut total) = (Vec::new(), 0.0);
-        for _ in 0..4 {
-            weights = noise::weights(series, precisions, |_| amplitude);
+        let mut rounds = 0;
+        let (residual, weights, total) = loop {
+            let residual = Residual::about(series, precisions, amplitude);
+            let mut weights = residual.weights();
             if is_first {
                 noise::flatten(&mut weights);
             }
-            let last = amplitude;
-            (amplitude, total) = noise::weighted_mean(series, &weights);
-            if (amplitude - last).norm_sqr() * total < 4.0 {
-                break;
+            let (shift, total) = noise::weighted_mean(&residual.values, &weights);
+            (amplitude, rounds) = (amplitude + shift, rounds + 1);
+            // A shift far under the noise of a knot would leave the weights as they are.
+            if rounds == 4 || shift.norm_sqr() * total < (0.02 * series.len() as f64).max(4.0) {
+                break (residual, weights, total);
             }
-        }
-        let density = noise::density(series, &weights, |_| amplitude, span.min(series.len() / 16).max(1));
+        };
+        let density = residual.density(&weights, span.min(series.len() / 16).max(1));
         let (variance, mean_weight) = (density / (total + TINY), total / series.len() as f64);
         Self {
             amplitude,
@@ -176,42 +170,55 @@ pub fn borrow_from_neighbours(lines: &mut [Steady]) {
         if others.iter().filter(|(_, line)| line.gain > 0.0).count() <= NEIGHBOURS {
             continue;
         }
-        let (mean, scatter) = prediction(&others);
+        let Some((mean, scatter)) = prediction(&others) else { continue };
+        let variance = UNDERSTATEMENT * line.variance;
         if scatter < SCATTER[1] * mean.norm_sqr()
-            && (line.amplitude - mean).norm_sqr() < 12.0 * (scatter + line.variance)
+            && (line.amplitude - mean).norm_sqr() < 12.0 * (scatter + variance)
         {
-            line.amplitude += (mean - line.amplitude) * line.variance / (line.variance + scatter);
+            line.amplitude += (mean - line.amplitude) * variance / (variance + scatter);
             line.gain = 1.0;
         }
     }
 }
 
 /// The amplitude at step 0 of `lines` that are given with their steps, and the variance of that prediction.
-fn prediction(lines: &[(f64, &Steady)]) -> (Complex64, f64) {
+fn prediction(lines: &[(f64, &Steady)]) -> Option<(Complex64, f64)> {
     let power = lines.iter().map(|(_, line)| (line.amplitude * line.gain).norm_sqr()).sum::<f64>()
         / lines.len() as f64;
     let weight = |line: &Steady| 1.0 / (line.variance + 0.01 * power);
     let pairs =
         lines.windows(2).filter(|pair| pair[1].0 - pair[0].0 == 1.0).map(|pair| (pair[0].1, pair[1].1));
-    let mut turn = pairs
+    let turn = pairs
         .map(|(a, b)| b.amplitude * a.amplitude.conj() * weight(a).min(weight(b)))
         .sum::<Complex64>()
         .arg();
-    let total: f64 = lines.iter().map(|(_, line)| weight(line)).sum();
-    let mean = |term: &dyn Fn(f64, &Steady) -> Complex64| {
-        lines.iter().map(|&(step, line)| term(step, line) * weight(line)).sum::<Complex64>() / total
-    };
-    let turned = |step: f64, line: &Steady, turn: f64| line.amplitude * Complex64::cis(-turn * step);
-    // One step of a regression on the phase.
-    let (rough, centre) = (mean(&|step, line| turned(step, line, turn)), mean(&|step, _| step.into()).re);
-    let spread = mean(&|step, _| (step - centre).powi(2).into()).re;
-    turn += (mean(&|step, line| turned(step, line, turn) * (step - centre)) / rough).im / spread;
-    let amplitude = mean(&|step, line| turned(step, line, turn));
-    let excess =
-        mean(&|step, line| ((turned(step, line, turn) - amplitude).norm_sqr() - line.variance).into()).re;
-    (
-        amplitude,
-        (2.0 * excess).max(SCATTER[0] * power)
-            + (1.0 + centre * centre / spread) * (1.0 / total - 0.01 * power / lines.len() as f64),
-    )
+    // Without the turn, a parabola is fitted. Each round tells the scatter about it better.
+    let terms = |step: f64| Vector3::new(1.0, step, step * step);
+    let turned: Vec<Complex64> =
+        lines.iter().map(|(step, line)| line.amplitude * Complex64::cis(-turn * step)).collect();
+    let (mut scatter, mut prediction) = (0.01 * power, None);
+    for _ in 0..3 {
+        let weights: Vec<f64> =
+            lines.iter().map(|(_, line)| 1.0 / (UNDERSTATEMENT * line.variance + scatter)).collect();
+        let rows = || {
+            lines
+                .iter()
+                .zip(&weights)
+                .zip(&turned)
+                .map(|((&(step, line), &weight), &value)| (terms(step), weight, value, line))
+        };
+        let covariance = rows()
+            .map(|(terms, weight, ..)| terms * terms.transpose() * weight)
+            .sum::<Matrix3<f64>>()
+            .try_inverse()?;
+        let at = |place: Vector3<f64>| -> Complex64 {
+            let kernel = covariance * place;
+            rows().map(|(terms, weight, value, _)| value * (weight * kernel.dot(&terms))).sum()
+        };
+        prediction = Some((at(terms(0.0)), scatter + covariance[(0, 0)]));
+        let excess = rows()
+            .map(|(terms, weight, value, line)| weight * ((value - at(terms)).norm_sqr() - line.variance));
+        scatter = (2.0 * excess.sum::<f64>() / weights.iter().sum::<f64>()).max(SCATTER[0] * power);
+    }
+    prediction
 }
