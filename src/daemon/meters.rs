@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::status::{ChannelStatus, Level, Load};
 use crate::dsp::derivative::Estimate;
-use crate::dsp::switch::{FrameHistory, Precision};
+use crate::dsp::switch::{FrameHistory, HistoryPrecision};
 use crate::live::AtomicF64;
 use crate::track::MAX_CHANNELS;
 
@@ -48,7 +48,11 @@ impl Meters {
         let is_always_kept = !is_real_time || rate_hz * outputs as f64 <= ALWAYS_KEPT_SAMPLES_HZ;
         Self {
             rate_hz,
-            output: FrameHistory::new(outputs, input.capacity_frames() / OUTPUT_PARTS, Precision::Double),
+            output: FrameHistory::new(
+                outputs,
+                input.capacity_frames() / OUTPUT_PARTS,
+                HistoryPrecision::Double,
+            ),
             input,
             watched_until: AtomicU64::new(if is_always_kept { u64::MAX } else { 0 }),
             non_finite: AtomicU64::new(0),

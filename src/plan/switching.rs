@@ -2,7 +2,7 @@
 
 use super::Design;
 use crate::dsp::Pipeline;
-use crate::dsp::switch::{Precision, StageInfo, Switch, SwitchControl, WarmPipeline};
+use crate::dsp::switch::{HistoryPrecision, StageInfo, Switch, SwitchControl, WarmPipeline};
 use crate::spec::{ErrorKind, SpecError};
 
 impl Design {
@@ -20,7 +20,7 @@ impl Design {
     ///
     /// As [`Design::pipeline`].
     pub fn switch(&self, channels: usize) -> Result<(Switch, SwitchControl), SpecError> {
-        Ok(Switch::new(self.switchable(self.pipeline(channels)?), self.rate_hz, Precision::Double))
+        Ok(Switch::new(self.switchable(self.pipeline(channels)?), self.rate_hz, HistoryPrecision::Double))
     }
 
     /// Prepares `pipeline`, which this design made, for a switch.

@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use super::meters::Meters;
-use crate::dsp::switch::{Fade, Precision, Switch, SwitchControl, WarmPipeline};
+use crate::dsp::switch::{Fade, HistoryPrecision, Switch, SwitchControl, WarmPipeline};
 use crate::stream::{Callback, count_non_finite};
 use crate::track::{Role, Track};
 
@@ -36,7 +36,7 @@ impl Engine {
     ) -> (Self, SwitchControl, Arc<Meters>) {
         let rate_hz = input.rate_hz;
         let text_channels = input.channels.iter().filter(|channel| channel.role == Role::Text).count();
-        let precision = if is_real_time { Precision::Single } else { Precision::Double };
+        let precision = if is_real_time { HistoryPrecision::Single } else { HistoryPrecision::Double };
         let (switch, switch_control) = Switch::new(first, rate_hz, precision);
         let outputs = switch.pipeline().output_channels();
         let meters = Arc::new(Meters::new(rate_hz, switch.history().clone(), outputs, is_real_time));

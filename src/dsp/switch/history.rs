@@ -11,7 +11,7 @@ use crate::dsp::simd::{SampleSlot, store_streaming};
 
 /// How a history keeps its samples.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Precision {
+pub enum HistoryPrecision {
     /// As f32, which is all that audio needs and halves the time to record it.
     Single,
     Double,
@@ -32,9 +32,9 @@ pub struct FrameHistory {
 }
 
 impl FrameHistory {
-    pub fn new(width: usize, capacity_frames: usize, precision: Precision) -> Self {
+    pub fn new(width: usize, capacity_frames: usize, precision: HistoryPrecision) -> Self {
         let capacity_frames = capacity_frames.max(1);
-        let singles = if precision == Precision::Single { width * capacity_frames } else { 0 };
+        let singles = if precision == HistoryPrecision::Single { width * capacity_frames } else { 0 };
         Self {
             singles: blank_slots(singles),
             doubles: blank_slots(width * capacity_frames - singles),
@@ -141,8 +141,9 @@ mod tests {
     #[test]
     fn it_holds_the_latest_frames_whatever_the_blocks() {
         let stream: Vec<f64> = (0..200).map(f64::from).collect();
-        for (block_frames, precision) in
-            [1, 3, 7, 8, 50].into_iter().flat_map(|n| [(n, Precision::Single), (n, Precision::Double)])
+        for (block_frames, precision) in [1, 3, 7, 8, 50]
+            .into_iter()
+            .flat_map(|n| [(n, HistoryPrecision::Single), (n, HistoryPrecision::Double)])
         {
             let history = FrameHistory::new(2, 7, precision);
             stream.chunks(2 * block_frames).for_each(|block| history.record(block));

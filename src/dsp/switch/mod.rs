@@ -15,7 +15,7 @@ use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
 
 pub use fade::Fade;
-pub use history::{FrameHistory, Precision};
+pub use history::{FrameHistory, HistoryPrecision};
 use prime::NotchPole;
 pub use warm::{StageInfo, WarmPipeline};
 
@@ -87,7 +87,11 @@ impl InPlace for Switch {
 }
 
 impl Switch {
-    pub(crate) fn new(first: Box<WarmPipeline>, rate_hz: f64, precision: Precision) -> (Self, SwitchControl) {
+    pub(crate) fn new(
+        first: Box<WarmPipeline>,
+        rate_hz: f64,
+        precision: HistoryPrecision,
+    ) -> (Self, SwitchControl) {
         let (inputs, outputs) = (first.pipeline().input_channels(), first.pipeline().output_channels());
         let [short, long] = HISTORY_SECONDS.map(|seconds| (seconds * rate_hz) as usize);
         let [modest, most] = HISTORY_SAMPLES.map(|samples| samples / outputs);

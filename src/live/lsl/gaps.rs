@@ -28,7 +28,7 @@ pub struct GapDetector {
 }
 
 #[derive(Debug, PartialEq)]
-pub enum Continuity {
+pub enum StampVerdict {
     /// So many frames are missing before this one; mostly none.
     Missing(usize),
     /// Too many to fill in.
@@ -44,10 +44,10 @@ impl GapDetector {
 
     /// Judges the step to the first of `stamps`, which are those of the frames at hand. With `must_decide` no more
     /// are coming for now.
-    pub fn step(&mut self, stamps: &[f64], must_decide: bool) -> Continuity {
+    pub fn step(&mut self, stamps: &[f64], must_decide: bool) -> StampVerdict {
         let Some(last) = self.last_stamp else {
             self.last_stamp = Some(stamps[0]);
-            return Continuity::Missing(0);
+            return StampVerdict::Missing(0);
         };
         let excess = (stamps[0] - last) * self.rate_hz - 1.0;
         let is_sure = excess > SURE_GAP_SECONDS * self.rate_hz + 2.0 * self.jitter + 0.5;
@@ -62,7 +62,7 @@ impl GapDetector {
             is_gap =
                 stamps.iter().take(ahead + 1).enumerate().map(gains).all(|gain| gain < 0.5 + self.jitter);
             if is_gap && stamps.len() <= ahead && !must_decide {
-                return Continuity::Undecided;
+                return StampVerdict::Undecided;
             }
         }
         self.last_stamp = Some(stamps[0]);
@@ -70,11 +70,11 @@ impl GapDetector {
         self.jitter *= 1.0 - 1.0 / (JITTER_MEMORY_SECONDS * self.rate_hz).max(8.0);
         if !is_gap {
             self.jitter = self.jitter.max(excess.abs().min(self.rate_hz));
-            Continuity::Missing(0)
+            StampVerdict::Missing(0)
         } else if excess > LONGEST_GAP_SECONDS * self.rate_hz {
-            Continuity::Break
+            StampVerdict::Break
         } else {
-            Continuity::Missing(excess.round() as usize)
+            StampVerdict::Missing(excess.round() as usize)
         }
     }
 }
@@ -89,7 +89,7 @@ mod tests {
     fn numbers(stamps: &[f64]) -> Vec<usize> {
         let (mut detector, mut next) = (GapDetector::new(RATE_HZ), 0);
         let number = |index| {
-            let Continuity::Missing(missing) = detector.step(&stamps[index..], true) else {
+            let StampVerdict::Missing(missing) = detector.step(&stamps[index..], true) else {
                 panic!("a break")
             };
             next += missing + 1;

@@ -8,7 +8,7 @@ use tracing::{info, warn};
 
 use super::description::Element;
 use super::discovery::find_stream;
-use super::gaps::{Continuity, GapDetector};
+use super::gaps::{GapDetector, StampVerdict};
 use super::liblsl::{Inlet, Liblsl, Lost, StreamInfo, queue_seconds};
 use crate::failure::{Failure, Result};
 use crate::spec::LslInputSpec;
@@ -36,7 +36,7 @@ struct LslSource {
     samples: Vec<f64>,
     stamps: Vec<f64>,
     /// What is still to go before the first of them, if it has been judged.
-    step: Option<Continuity>,
+    step: Option<StampVerdict>,
     has_warned: bool,
     last_heard: Instant,
     last_asked: Instant,
@@ -117,18 +117,20 @@ impl LslSource {
         let (samples, extras, mut taken) = (&mut block.tracks[0], &mut block.extras, 0);
         while taken < self.stamps.len() && samples.len() < BLOCK_SAMPLES {
             match self.step.take().unwrap_or_else(|| self.gaps.step(&self.stamps[taken..], must_decide)) {
-                Continuity::Undecided => break,
-                Continuity::Break if !samples.is_empty() => {
-                    self.step = Some(Continuity::Break);
+                StampVerdict::Undecided => break,
+                StampVerdict::Break if !samples.is_empty() => {
+                    self.step = Some(StampVerdict::Break);
                     break;
                 }
-                Continuity::Break => (block.after_break, self.step) = (true, Some(Continuity::Missing(0))),
-                Continuity::Missing(0) => {
+                StampVerdict::Break => {
+                    (block.after_break, self.step) = (true, Some(StampVerdict::Missing(0)))
+                }
+                StampVerdict::Missing(0) => {
                     samples.extend(&self.samples[taken * width..][..width]);
                     extras.timestamps.push(self.stamps[taken]);
                     taken += 1;
                 }
-                Continuity::Missing(count) => {
+                StampVerdict::Missing(count) => {
                     if !std::mem::replace(&mut self.has_warned, true) {
                         warn!(
                             "the timestamps show lost samples, which are taken as gaps; `latticed status` counts them"
@@ -137,7 +139,7 @@ impl LslSource {
                     samples.extend(std::iter::repeat_n(f64::NAN, width));
                     extras.offsets.push(extras.timestamps.len());
                     extras.timestamps.push(self.stamps[taken] - count as f64 * period_s);
-                    self.step = Some(Continuity::Missing(count - 1));
+                    self.step = Some(StampVerdict::Missing(count - 1));
                 }
             }
         }
