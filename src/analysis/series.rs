@@ -1,6 +1,7 @@
 //! Picks the harmonics of the mains from a set of lines.
 
 use super::lines::Line;
+use crate::dsp::hum::alias_hz;
 
 /// How far the peak of the spectrum may be from the mean frequency, as a share. Lost samples move it.
 const DEVIATION: f64 = 0.008;
@@ -31,8 +32,7 @@ impl Series {
 
     /// Where harmonic `k` shows, after any aliasing.
     pub fn apparent_hz(&self, k: usize) -> f64 {
-        let hz = k as f64 * self.fundamental_hz;
-        (hz - (hz / self.rate_hz).round() * self.rate_hz).abs()
+        alias_hz(k as f64 * self.fundamental_hz, self.rate_hz)
     }
 
     pub fn is_aliased(&self, k: usize) -> bool {

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::lines::{Gauge, Line};
 use super::spectrum::Welch;
+use crate::dsp::hum::{alias_hz, nearest_grid_hz};
 
 /// Where the mains of a railway, a grid and an aircraft lie when the clock is well off.
 const MAINS_HZ: [RangeInclusive<f64>; 3] = [15.5..=18.0, 40.0..=72.0, 376.0..=424.0];
@@ -74,14 +75,13 @@ impl StrayWatch {
         let (start, middle) = (kept / 9, kept * 5 / 9);
         let [early, late] = [start..middle, middle..kept].map(|half| self.lines(half));
         let is_harmonic = |hz: f64| {
-            let folded = |hz: f64| (hz - (hz / self.rate_hz).round() * self.rate_hz).abs();
             mains_hz.is_some_and(|mains_hz| {
-                (1..=25).any(|k| (folded(f64::from(k) * mains_hz) - hz).abs() < SAME_HZ)
+                (1..=25).any(|k| (alias_hz(f64::from(k) * mains_hz, self.rate_hz) - hz).abs() < SAME_HZ)
             })
         };
         let lasts = |line: &&Line| early.iter().any(|other| (other.hz - line.hz).abs() < SAME_HZ);
         let line = late.iter().filter(lasts).find(|line| !is_harmonic(line.hz))?;
-        let grid_hz = if line.hz < 55.0 { 50.0 } else { 60.0 };
+        let grid_hz = nearest_grid_hz(line.hz);
         let is_off =
             MAINS_HZ[1].contains(&line.hz) && (line.hz - grid_hz).abs() > SAME_HZ && mains_hz.is_none();
         let rate_hz = is_off.then_some(self.rate_hz * grid_hz / line.hz);

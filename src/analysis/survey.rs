@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::findings::{ChannelFindings, Findings, View};
 use super::mains_trace::{MainsTrace, TICK_SECONDS};
 use super::spectrum::Welch;
-use crate::dsp::hum::{Canceller, Settings};
+use crate::dsp::hum::{Canceller, Settings, nearest_grid_hz};
 use crate::track::{Channel, Role, Track};
 
 const SEGMENT_SECONDS: f64 = 4.0;
@@ -133,7 +133,7 @@ impl Survey {
         let seconds = self.frames as f64 / self.track.rate_hz;
         let record = self.follower.map(|follower| *follower.record()).unwrap_or_default();
         let mains = record.first_lock_seconds.map(|_| {
-            let nominal_hz = self.pinned_mains_hz.unwrap_or(if record.mains_hz < 55.0 { 50.0 } else { 60.0 });
+            let nominal_hz = self.pinned_mains_hz.unwrap_or(nearest_grid_hz(record.mains_hz));
             [nominal_hz, record.mains_hz]
         });
         let (before, resolution_hz) = self.before.finish();

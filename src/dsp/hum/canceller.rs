@@ -1,32 +1,32 @@
 //! Gives each block to the search and the subtractor, and decides when to lock, to change and to let go.
 
-use super::comb::{Find, LONGEST_RUN};
 use super::history::History;
 use super::layout::Layout;
 use super::record::Record;
 use super::search::Search;
+use super::search::{Find, LONGEST_RUN};
 use super::settings::Settings;
 use super::subtractor::Subtractor;
 use super::tuning::TUNING;
-use crate::dsp::simd::vectorized;
+use crate::dsp::simd::Lanes;
 
 /// The history is replayed at up to this many samples a second, which bounds the load, and so many times real time.
 const REPLAY_SAMPLES_HZ: f64 = 8e6;
 const FASTEST_REPLAY: f64 = 32.0;
 
-/// Only [`Canceller::new`] and `clone` allocate.
+/// The methods are those of [`Canceller`](super::Canceller), on one type of lanes.
 #[derive(Clone, Debug)]
-pub struct Canceller {
+pub struct LaneCanceller<V> {
     layout: Layout,
-    search: Search,
+    search: Search<V>,
     history: History,
-    subtractor: Subtractor,
-    state: State,
+    subtractor: Subtractor<V>,
+    state: Progress,
     record: Record,
 }
 
 #[derive(Clone, Copy, Debug)]
-struct State {
+struct Progress {
     /// Since the last reset.
     frames: u64,
     lock: Option<Lock>,
@@ -44,24 +44,23 @@ struct Lock {
     blocks: usize,
 }
 
-impl State {
+impl Progress {
     const START: Self = Self { frames: 0, lock: None, is_searching: true };
 }
 
-impl Canceller {
+impl<V: Lanes> LaneCanceller<V> {
     pub fn new(settings: &Settings, rate_hz: f64, channels: usize) -> Self {
         let layout = Layout::new(settings, rate_hz, channels);
         Self {
             search: Search::new(&layout),
             history: History::new(&layout, LONGEST_RUN),
             subtractor: Subtractor::new(&layout),
-            state: State::START,
+            state: Progress::START,
             record: Record::default(),
             layout,
         }
     }
 
-    /// Cleans interleaved frames in place. A non-finite sample comes out as NaN and enters no state.
     pub fn process(&mut self, mut frames: &mut [f64]) {
         let (channels, length) = (self.layout.channels, self.layout.block_frames as u64);
         while frames.len() >= channels {
@@ -97,7 +96,7 @@ impl Canceller {
             }
             None => {}
         }
-        vectorized(
+        V::run(
             #[inline(always)]
             || {
                 frames
@@ -108,28 +107,23 @@ impl Canceller {
     }
 
     fn close_block(&mut self) {
-        let Self { layout, state, .. } = self;
-        let tracker = &self.subtractor.tracker;
-        let is_lost = tracker.quiet_seconds() > TUNING.hold_seconds
-            || layout.nominal_near(tracker.mains_hz()).is_none();
-        let [removed, left] = tracker.mean_powers(layout);
-        // When most of the hum goes, the mains may have changed, and what the search has heard is out of date.
-        let has_fallen = state.lock.is_some_and(|lock| removed < lock.usual_power / 4.0);
-        state.lock = state.lock.filter(|_| !is_lost).map(|lock| Lock {
-            replayed: lock.replayed.filter(|&frame| frame < state.frames),
-            log_odds: if has_fallen { 0.0 } else { lock.log_odds },
-            usual_power: if has_fallen {
-                removed
-            } else {
-                lock.usual_power + (removed - lock.usual_power) * layout.share(TUNING.noise_seconds)
-            },
-            blocks: if has_fallen { 0 } else { lock.blocks + 1 },
-        });
+        self.record.seconds += self.layout.block_seconds();
+        let has_fallen = self.review_lock();
+        let Self { layout, state, subtractor: Subtractor { tracker, .. }, .. } = self;
         // A lock whose hum has gone yields to any find, and one that is still heard only to a better one.
         let mut held = state.lock.as_mut().filter(|lock| lock.replayed.is_some() || tracker.hears_hum());
-        let find = if state.is_searching && !has_fallen { self.search.close_block(layout) } else { None };
-        let is_rival =
-            |find: &Find| (find.hz - tracker.mains_hz()).abs() > 3.0 * TUNING.usual_offset * find.hz;
+        // A lock that has lasted is challenged only by the longest runs.
+        let is_settled = held.as_ref().is_some_and(|lock| lock.blocks > LONGEST_RUN);
+        let find = if state.is_searching && !has_fallen {
+            self.search.close_block(layout, is_settled)
+        } else {
+            None
+        };
+        // Hum that swings makes the followed frequency sway about the one that was found.
+        let is_rival = |find: &Find| {
+            let reach_hz = 3.0 * (TUNING.usual_offset * find.hz + find.hz_variance.sqrt());
+            [tracker.mains_hz(), tracker.found_hz()].iter().all(|hz| (find.hz - hz).abs() > reach_hz)
+        };
         match (find, &mut held) {
             (Some(find), Some(lock)) if !is_rival(&find) => lock.log_odds = lock.log_odds.max(find.log_odds),
             (Some(find), Some(lock)) if find.log_odds < lock.log_odds + TUNING.rival_log_odds => {}
@@ -144,10 +138,28 @@ impl Canceller {
             self.search.restart();
         }
         state.is_searching = is_searching;
-        self.record.seconds += self.layout.block_seconds();
-        if let Some(hz) = self.mains_hz() {
-            self.record.add_locked(self.layout.block_seconds(), [hz, removed, left]);
+    }
+
+    /// Ages the lock, or drops it. Returns whether most of the hum has just gone, in which case the mains may have
+    /// changed, and what the search has heard is out of date.
+    fn review_lock(&mut self) -> bool {
+        let Self { layout, state, subtractor: Subtractor { tracker, .. }, record, .. } = self;
+        let is_lost = tracker.quiet_seconds() > TUNING.hold_seconds
+            || layout.nominal_near(tracker.mains_hz()).is_none();
+        state.lock = state.lock.filter(|_| !is_lost);
+        let Some(lock) = &mut state.lock else { return false };
+        let [removed, left] = tracker.mean_powers(layout);
+        lock.replayed = lock.replayed.filter(|&frame| frame < state.frames);
+        if lock.replayed.is_none() && tracker.has_heard_hum() {
+            record.add_locked(layout.block_seconds(), [tracker.mains_hz(), removed, left]);
         }
+        if removed < lock.usual_power * TUNING.fallen_share {
+            *lock = Lock { log_odds: 0.0, usual_power: removed, blocks: 0, ..*lock };
+            return true;
+        }
+        lock.usual_power += (removed - lock.usual_power) * layout.share(TUNING.noise_seconds);
+        lock.blocks += 1;
+        false
     }
 
     fn lock_on(&mut self, find: &Find) {
@@ -158,21 +170,17 @@ impl Canceller {
         self.subtractor.start(&self.layout, find.hz, find.hz_variance);
         self.state.lock =
             Some(Lock { replayed: Some(start), log_odds: find.log_odds, usual_power: 0.0, blocks: 0 });
-        self.record.seconds += self.layout.block_seconds();
     }
 
-    /// Starts again, as at the beginning of a recording.
     pub fn reset(&mut self) {
         self.search.restart();
-        (self.state, self.history.frames) = (State::START, 0..0);
+        (self.state, self.history.frames) = (Progress::START, 0..0);
     }
 
-    /// Whether `other` has the same settings, rate and channel count.
     pub fn same_design(&self, other: &Self) -> bool {
         self.layout == other.layout
     }
 
-    /// Continues from where `other`, of the same design, has got to.
     pub fn copy_state_from(&mut self, other: &Self) {
         (self.state, self.record, self.history.frames) = (other.state, other.record, 0..0);
         if self.state.is_searching {
@@ -186,10 +194,6 @@ impl Canceller {
         }
     }
 
-    /// Starts from the lock of `other`, of any design, unless these settings rule its frequency out.
-    ///
-    /// With the same rate and channel count, the harmonics that both remove are removed without a break. With
-    /// others, a canceller that has a lock of its own keeps that.
     pub fn adopt_lock_from(&mut self, other: &Self) {
         let Some(hz) = other.mains_hz().filter(|&hz| self.layout.nominal_near(hz).is_some()) else { return };
         let shape = |layout: &Layout| (layout.rate_hz, layout.channels, layout.block_frames);
@@ -204,10 +208,9 @@ impl Canceller {
             return;
         };
         let lock = other.state.lock.map(|lock| Lock { blocks: LONGEST_RUN, ..lock });
-        (self.state, self.record) = (State { frames, lock, is_searching: false }, other.record);
+        (self.state, self.record) = (Progress { frames, lock, is_searching: false }, other.record);
     }
 
-    /// The mains frequency while it is locked.
     pub fn mains_hz(&self) -> Option<f64> {
         let tracker = &self.subtractor.tracker;
         self.state
@@ -216,12 +219,10 @@ impl Canceller {
             .map(|_| tracker.mains_hz())
     }
 
-    /// All that it has done, resets notwithstanding.
     pub fn record(&self) -> &Record {
         &self.record
     }
 
-    /// The RMS of the hum now being removed from a channel, and of what the prediction misses, in input units.
     pub fn removed_and_left_rms(&self, channel: usize) -> [f64; 2] {
         let powers = self.mains_hz().map(|_| self.subtractor.tracker.powers(&self.layout, channel));
         powers.unwrap_or_default().map(|power| power.max(0.0).sqrt())

@@ -1,6 +1,7 @@
 //! Turns the samples of one group of channels into first differences, and says which can be learned from.
 
-use super::lanes::{Lanes, TINY};
+use super::phasors::TINY;
+use crate::dsp::simd::Lanes;
 
 /// Powers of larger samples would overflow.
 const LARGEST_SAMPLE: f64 = 1e140;
@@ -8,42 +9,45 @@ const LARGEST_SAMPLE: f64 = 1e140;
 const LEAST_USABLE: f64 = 0.75;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Intake {
-    last_input: Lanes,
-    last_residual: Lanes,
+pub struct Intake<V> {
+    last_input: V,
+    last_residual: V,
     /// How many samples in a row have equalled the one before.
-    repeats: Lanes,
+    repeats: V,
     /// Of this block, and of the one before.
-    usable: [Lanes; 2],
-    pub ranges: [Range; 2],
+    usable: [V; 2],
+    pub ranges: [Extremes<V>; 2],
     /// Of the first differences of the input and of the residual, in this block.
-    energies: [Lanes; 2],
+    energies: [V; 2],
 }
 
 /// The extremes of a signal.
 #[derive(Clone, Copy, Debug)]
-pub struct Range {
-    pub lowest: Lanes,
-    pub highest: Lanes,
+pub struct Extremes<V> {
+    pub lowest: V,
+    pub highest: V,
 }
 
 /// What is known of the two blocks under a measurement.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Window {
+pub struct Window<V> {
     /// A mask.
-    pub usable: Lanes,
+    pub usable: V,
     /// From the lowest input to the highest.
-    pub swing: Lanes,
+    pub swing: V,
     /// How much louder the residual is than the input in the last block, from -1 to 1.
-    pub excess: Lanes,
+    pub excess: V,
 }
 
-impl Range {
-    pub const EMPTY: Self = Self { lowest: Lanes([f64::MAX; _]), highest: Lanes([f64::MIN; _]) };
+impl<V: Lanes> Extremes<V> {
+    #[inline(always)]
+    pub fn empty() -> Self {
+        Self { lowest: f64::MAX.into(), highest: f64::MIN.into() }
+    }
 
     /// NaN widens nothing.
     #[inline(always)]
-    pub fn widened(self, value: Lanes) -> Self {
+    pub fn widened(self, value: V) -> Self {
         self.union(Self { lowest: value, highest: value })
     }
 
@@ -53,20 +57,22 @@ impl Range {
     }
 }
 
-impl Intake {
-    pub const START: Self = Self {
-        last_input: Lanes([f64::NAN; _]),
-        last_residual: Lanes([f64::NAN; _]),
-        repeats: Lanes::ZERO,
-        usable: [Lanes::ZERO; 2],
-        ranges: [Range::EMPTY; 2],
-        energies: [Lanes::ZERO; 2],
-    };
+impl<V: Lanes> Intake<V> {
+    pub fn new() -> Self {
+        Self {
+            last_input: f64::NAN.into(),
+            last_residual: f64::NAN.into(),
+            repeats: V::ZERO,
+            usable: [V::ZERO; 2],
+            ranges: [Extremes::empty(); 2],
+            energies: [V::ZERO; 2],
+        }
+    }
 
     /// Returns the input less the `hum`, and the first difference of that. They are NaN and 0 for a sample that is
     /// missing, and in a channel that has stood still for a block, which is silent, dead or railed.
     #[inline(always)]
-    pub fn take(&mut self, input: Lanes, hum: Lanes, block_frames: f64) -> (Lanes, Lanes) {
+    pub fn take(&mut self, input: V, hum: V, block_frames: f64) -> (V, V) {
         self.repeats = (self.repeats + 1.0) * input.equals(self.last_input);
         let step = input - std::mem::replace(&mut self.last_input, input);
         let usable = input.abs().below(LARGEST_SAMPLE) * self.repeats.below(block_frames);
@@ -83,11 +89,11 @@ impl Intake {
     }
 
     #[inline(always)]
-    pub fn close_block(&mut self, block_frames: f64) -> Window {
+    pub fn close_block(&mut self, block_frames: f64) -> Window<V> {
         let range = self.ranges[0].union(self.ranges[1]);
         let swing = (range.highest - range.lowest).max(0.0);
         let usable = self.usable[0].min(self.usable[1]).above(LEAST_USABLE * block_frames - 0.01);
-        (self.usable, self.ranges) = ([Lanes::ZERO, self.usable[0]], [Range::EMPTY, self.ranges[0]]);
+        (self.usable, self.ranges) = ([V::ZERO, self.usable[0]], [Extremes::empty(), self.ranges[0]]);
         let [input, residual] = std::mem::take(&mut self.energies);
         Window {
             usable: usable * swing.above(0.0),

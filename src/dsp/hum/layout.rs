@@ -1,11 +1,10 @@
 //! What follows from the settings and the rate: the block length, the harmonics, and their places in lanes.
 
-use std::array::from_fn;
 use std::f64::consts::TAU;
 
-use super::lanes::{LANES, Lanes};
 use super::settings::Settings;
 use super::tuning::TUNING;
+use crate::dsp::simd::{LANES, Lanes};
 
 /// With fewer frames in a block, a measurement could not tell a line from its mirror image.
 const SHORTEST_BLOCK: usize = 3;
@@ -38,6 +37,11 @@ pub struct Layout {
     pub harmonics: Vec<usize>,
     /// The lanes that one harmonic takes: 1, 2 or 4.
     pub span: usize,
+}
+
+/// Where a line at `hz` appears once it is sampled.
+pub fn alias_hz(hz: f64, rate_hz: f64) -> f64 {
+    (hz - (hz / rate_hz).round() * rate_hz).abs()
 }
 
 /// Whether mains near `nominal_hz` can be followed, if only as an alias.
@@ -76,7 +80,7 @@ impl Layout {
     }
 
     pub fn blocks(&self, seconds: f64) -> usize {
-        ((seconds / self.block_seconds()).round() as usize).max(1)
+        ((seconds / self.block_seconds() + 0.5) as usize).max(1)
     }
 
     /// As [`Self::share`], but larger while the mean has had few `blocks`.
@@ -114,39 +118,47 @@ impl Layout {
 
     /// Gives every lane of a channel the value that the first vector holds for its fundamental.
     #[inline(always)]
-    pub fn fundamental(&self, first: Lanes) -> Lanes {
-        (first * Lanes([0.0, 1.0, 2.0, 3.0]).below(self.span as f64)).fold(self.span)
+    pub fn fundamental<V: Lanes>(&self, first: V) -> V {
+        (first * self.fundamental_lanes::<V>()).fold(self.span)
+    }
+
+    /// The mask of the first vector's lanes that hold the fundamental.
+    #[inline(always)]
+    pub fn fundamental_lanes<V: Lanes>(&self) -> V {
+        V::new([0.0, 1.0, 2.0, 3.0]).below(self.span as f64)
     }
 
     /// The mask of a group's lanes that hold the reference channel.
-    pub fn reference_in(&self, group: usize) -> Lanes {
-        Lanes(from_fn(|lane| f64::from(self.reference == Some(group * LANES + lane % self.span))))
+    #[inline(always)]
+    pub fn reference_in<V: Lanes>(&self, group: usize) -> V {
+        V::from_fn(|lane| f64::from(self.reference == Some(group * LANES + lane % self.span)))
     }
 
     /// Copies one group of interleaved `frames` into `rows`. Lanes without a channel get 0.
     #[inline(always)]
-    pub fn gather(&self, frames: &[f64], group: usize, rows: &mut [Lanes]) {
+    pub fn gather<V: Lanes>(&self, frames: &[f64], group: usize, rows: &mut [V]) {
         let first = group * LANES;
         let pairs = rows.iter_mut().zip(frames.chunks_exact(self.channels));
         match (self.span, self.channels - first) {
             (1, _) => pairs.for_each(|(row, frame)| *row = frame[0].into()),
-            (2, _) => pairs.for_each(|(row, frame)| *row = Lanes([frame[0], frame[1], frame[0], frame[1]])),
-            (_, LANES..) => pairs.for_each(|(row, frame)| row.0.copy_from_slice(&frame[first..][..LANES])),
-            _ => pairs
-                .for_each(|(row, frame)| *row = Lanes(from_fn(|i| *frame.get(first + i).unwrap_or(&0.0)))),
+            (2, _) => pairs.for_each(|(row, frame)| *row = V::new([frame[0], frame[1], frame[0], frame[1]])),
+            (_, LANES..) => {
+                pairs.for_each(|(row, frame)| *row = V::from_fn(|lane| frame[first..][..LANES][lane]))
+            }
+            _ => pairs.for_each(|(row, frame)| *row = V::from_fn(|i| *frame.get(first + i).unwrap_or(&0.0))),
         }
     }
 
     /// The reverse of [`Self::gather`].
     #[inline(always)]
-    pub fn scatter(&self, rows: &[Lanes], group: usize, frames: &mut [f64]) {
+    pub fn scatter<V: Lanes>(&self, rows: &[V], group: usize, frames: &mut [f64]) {
         let first = group * LANES;
         let pairs = rows.iter().zip(frames.chunks_exact_mut(self.channels));
         match self.channels - first {
-            1 => pairs.for_each(|(row, frame)| frame[first] = row.0[0]),
-            2 => pairs.for_each(|(row, frame)| frame[first..][..2].copy_from_slice(&row.0[..2])),
-            3 => pairs.for_each(|(row, frame)| frame[first..][..3].copy_from_slice(&row.0[..3])),
-            _ => pairs.for_each(|(row, frame)| frame[first..][..LANES].copy_from_slice(&row.0)),
+            1 => pairs.for_each(|(row, frame)| frame[first] = row[0]),
+            2 => pairs.for_each(|(row, frame)| frame[first..][..2].copy_from_slice(&row[..2])),
+            3 => pairs.for_each(|(row, frame)| frame[first..][..3].copy_from_slice(&row[..3])),
+            _ => pairs.for_each(|(row, frame)| frame[first..][..LANES].copy_from_slice(&row[..])),
         }
     }
 
@@ -163,8 +175,7 @@ impl Layout {
         self.nominals_hz.iter().copied().find(|nominal_hz| (hz / nominal_hz - 1.0).abs() < TUNING.held_offset)
     }
 
-    /// Where a line at `hz` appears once it is sampled.
     pub fn folded_hz(&self, hz: f64) -> f64 {
-        (hz - (hz / self.rate_hz).round() * self.rate_hz).abs()
+        alias_hz(hz, self.rate_hz)
     }
 }

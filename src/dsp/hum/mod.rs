@@ -5,46 +5,42 @@
 //!
 //! | Job | Modules |
 //! |---|---|
-//! | Find the mains | `search`, `comb`; `history` lets a new lock learn from the past |
-//! | Measure each line every block, and make the next block's hum | `intake`, `oscillators`, `whitener` |
-//! | Estimate the model | `tracker`: `mains` and `channels`, with `kalman`, `line`, `drift`, `noise` and `step` |
-//! | Remove what the prediction misses | `fallback`, with `notch`, `spatial` and `subspace` |
-//! | Put these together, and bound the output | `canceller`, `subtractor` |
+//! | Find the mains | `search`; `history` lets a new lock learn from the past |
+//! | Measure each line every block, and make the next block's hum | `intake`, `oscillators`, `whitener`, `noise` |
+//! | Estimate the model | `tracker` |
+//! | Remove what the prediction misses | `fallback` |
+//! | Put these together, and bound the output | `canceller`, `subtractor`, `dispatch` |
 //!
 //! Every threshold is a ratio, so the scale of the input does not matter; and blocks are counted in frames, so
 //! neither does its split into calls.
+//!
+//! Arithmetic on lanes is fast only where it is inlined into `Lanes::run`. So it stands in plain loops and in
+//! `#[inline(always)]` functions, not in closures that an iterator or `array::map` calls.
 
 mod canceller;
-mod channels;
-mod comb;
-mod drift;
+mod dispatch;
 mod fallback;
-mod fundamental;
-mod harmonics;
 mod history;
 mod intake;
-mod kalman;
-mod lanes;
 mod layout;
-mod line;
-mod mains;
 mod noise;
-mod notch;
 mod oscillators;
+mod phasors;
 mod record;
 mod search;
 mod settings;
-mod spatial;
-mod step;
-mod subspace;
 mod subtractor;
 mod tracker;
 mod tuning;
 mod whitener;
 
-pub use canceller::Canceller;
-pub(crate) use lanes::TINY;
+pub use dispatch::Canceller;
 pub(crate) use layout::Layout;
+#[cfg(feature = "cli")]
+pub use layout::alias_hz;
 pub use layout::can_follow;
+pub(crate) use phasors::TINY;
 pub use record::Record;
 pub use settings::Settings;
+#[cfg(feature = "cli")]
+pub use settings::nearest_grid_hz;

@@ -1,67 +1,69 @@
 //! The path of the samples while there is a lock: subtracts the predicted hum, and measures what is left.
 
-use std::f64::consts::PI;
-
 use super::fallback::Fallback;
-use super::fundamental::{PIECE_FRAMES, Piece};
-use super::intake::{Intake, Range};
-use super::lanes::{Lanes, Phasors};
+use super::fallback::{PIECE_FRAMES, Rows};
+use super::intake::{Extremes, Intake};
 use super::layout::Layout;
 use super::oscillators::{Oscillators, Taper};
+use super::phasors::Phasors;
 use super::tracker::Tracker;
 use super::tuning::TUNING;
-use crate::dsp::simd::vectorized;
+use crate::dsp::simd::Lanes;
 
 /// The output may leave the input's range by this share of it on either side.
 const OVERSHOOT: f64 = 0.249;
-/// Under a Hann window, the weight of each end of a value that moves in straight lines between three points.
-const END_WEIGHT: f64 = 0.25 - 1.0 / (PI * PI);
 
 #[derive(Clone, Debug)]
-pub struct Subtractor {
-    pub tracker: Tracker,
-    oscillators: Oscillators,
-    fallback: Fallback,
-    groups: Vec<Group>,
+pub struct Subtractor<V> {
+    pub tracker: Tracker<V>,
+    oscillators: Oscillators<V>,
+    fallback: Fallback<V>,
+    groups: Vec<GroupBuffers<V>>,
     /// Within the block.
     frame: usize,
     blocks: usize,
     /// Scratch, for each group: a piece of its input, of its residual, and of that's first difference.
-    inputs: Vec<Piece>,
-    residuals: Vec<Piece>,
-    differences: Vec<Piece>,
-    /// Scratch: as many amplitudes for each group as it may need.
-    amplitudes: Vec<Phasors>,
+    inputs: Vec<Rows<V>>,
+    residuals: Vec<Rows<V>>,
+    differences: Vec<Rows<V>>,
+    /// Scratch: the amplitudes of one group.
+    amplitudes: Vec<Phasors<V>>,
 }
 
 #[derive(Clone, Debug)]
-struct Group {
-    intake: Intake,
+struct GroupBuffers<V> {
+    intake: Intake<V>,
     /// Of the input, in the present period of `range_seconds`, and in that and the one before.
-    ranges: [Range; 2],
+    ranges: [Extremes<V>; 2],
     /// The hum of this block and of the next.
-    hum: [Vec<Lanes>; 2],
+    hum: [Vec<V>; 2],
     /// The residual's first differences in the last block and in this one.
-    differences: [Vec<Lanes>; 2],
+    differences: [Vec<V>; 2],
     /// For each vector of lines, what is subtracted at the last two ends of blocks and at the next.
-    subtracted: Vec<[Phasors; 3]>,
+    subtracted: Vec<[Phasors<V>; 3]>,
 }
 
-impl Subtractor {
+impl<V: Lanes> Subtractor<V> {
     pub fn new(layout: &Layout) -> Self {
         let (groups, vectors) = (layout.groups(), layout.most_vectors());
-        let blocks = || [0; 2].map(|_| vec![Lanes::ZERO; layout.block_frames]);
-        let group = Group {
-            intake: Intake::START,
-            ranges: [Range::EMPTY; 2],
+        let blocks = || [0; 2].map(|_| vec![V::ZERO; layout.block_frames]);
+        let group = GroupBuffers {
+            intake: Intake::new(),
+            ranges: [Extremes::empty(); 2],
             hum: blocks(),
             differences: blocks(),
             subtracted: vec![Default::default(); vectors],
         };
-        let pieces = vec![Piece::default(); groups];
+        // In audio, what would leak in is the voice or the music above the fundamental.
+        let corner_hz = if layout.is_audio() {
+            f64::MAX
+        } else {
+            TUNING.emphasis_corner * layout.nominals_hz.first().unwrap_or(&0.0)
+        };
+        let pieces = vec![Rows::default(); groups];
         Self {
             tracker: Tracker::new(layout),
-            oscillators: Oscillators::new(layout, vectors, Taper::Hann),
+            oscillators: Oscillators::new(layout, vectors, Taper::Hann).with_emphasis(layout, corner_hz),
             fallback: Fallback::new(layout),
             groups: vec![group; groups],
             frame: 0,
@@ -69,7 +71,7 @@ impl Subtractor {
             inputs: pieces.clone(),
             residuals: pieces.clone(),
             differences: pieces,
-            amplitudes: vec![Phasors::ZERO; groups * vectors],
+            amplitudes: vec![Phasors::ZERO; vectors],
         }
     }
 
@@ -79,8 +81,8 @@ impl Subtractor {
         self.oscillators.tune(layout, hz, self.tracker.vectors());
         self.fallback.start(layout, hz);
         for group in &mut self.groups {
-            (group.intake, group.ranges) = (Intake::START, [Range::EMPTY; 2]);
-            group.hum.iter_mut().chain(&mut group.differences).for_each(|rows| rows.fill(Lanes::ZERO));
+            (group.intake, group.ranges) = (Intake::new(), [Extremes::empty(); 2]);
+            group.hum.iter_mut().chain(&mut group.differences).for_each(|rows| rows.fill(V::ZERO));
             group.subtracted.fill(Default::default());
         }
         (self.frame, self.blocks) = (0, 0);
@@ -111,7 +113,7 @@ impl Subtractor {
         while !frames.is_empty() {
             let (now, rest) = frames.split_at_mut(frames.len().min(self.room(layout) * layout.channels));
             self.take(layout, now);
-            vectorized(
+            V::run(
                 #[inline(always)]
                 || self.write(layout, now),
             );
@@ -122,19 +124,24 @@ impl Subtractor {
     /// Learns from a few `frames` that have already gone out.
     pub fn learn(&mut self, layout: &Layout, frames: &[f64]) {
         self.take(layout, frames);
-        self.groups
-            .iter_mut()
-            .for_each(|group| group.ranges[1] = group.ranges[1].union(group.intake.ranges[1]));
+        V::run(
+            #[inline(always)]
+            || {
+                for group in &mut self.groups {
+                    group.ranges[1] = group.ranges[1].union(group.intake.ranges[1]);
+                }
+            },
+        );
     }
 
     /// Works out the residual of a few `frames`, and updates the model if they end a block.
     fn take(&mut self, layout: &Layout, frames: &[f64]) {
-        vectorized(
+        V::run(
             #[inline(always)]
             || self.subtract(layout, frames),
         );
         if self.frame == layout.block_frames {
-            vectorized(
+            V::run(
                 #[inline(always)]
                 || self.close_block(layout),
             );
@@ -153,7 +160,9 @@ impl Subtractor {
             let kept = &mut group.differences[1][start..][..count];
             for n in 0..count.min(PIECE_FRAMES) {
                 (residuals[n], kept[n]) = intake.take(inputs[n], hum[n], layout.block_frames as f64);
-                differences[n] = kept[n];
+            }
+            if !layout.is_audio() {
+                differences[..count].copy_from_slice(kept);
             }
             group.intake = intake;
         }
@@ -168,7 +177,7 @@ impl Subtractor {
         let ends_period = self.frame == 0 && self.blocks.is_multiple_of(layout.blocks(TUNING.range_seconds));
         let pieces = self.inputs.iter().zip(&mut self.residuals);
         for (index, (group, (inputs, residuals))) in self.groups.iter_mut().zip(pieces).enumerate() {
-            let ([mut period, mut range], passes) = (group.ranges, layout.reference_in(index));
+            let ([mut period, mut range], passes) = (group.ranges, layout.reference_in::<V>(index));
             for (&input, residual) in inputs[..count].iter().zip(&mut *residuals) {
                 let input = input.abs().below(f64::INFINITY).select(input, f64::NAN);
                 (period, range) = (period.widened(input), range.widened(input));
@@ -177,29 +186,20 @@ impl Subtractor {
                 *residual =
                     is_cleaned.select(residual.clamp(range.lowest - margin, range.highest + margin), input);
             }
-            group.ranges = if ends_period { [Range::EMPTY, period] } else { [period, range] };
+            group.ranges = if ends_period { [Extremes::empty(), period] } else { [period, range] };
             layout.scatter(residuals, index, frames);
         }
     }
 
     #[inline(always)]
     fn close_block(&mut self, layout: &Layout) {
-        let (stride, vectors) = (layout.most_vectors(), self.tracker.vectors());
-        let block_radians = layout.radians_a_block(self.tracker.mains_hz());
+        self.tracker.open_block(layout);
         for (index, group) in self.groups.iter_mut().enumerate() {
             let window = group.intake.close_block(layout.block_frames as f64);
-            let residuals = &mut self.amplitudes[..vectors];
+            let residuals = &mut self.amplitudes[..self.tracker.vectors_due(layout, index)];
             self.oscillators.analyse([&group.differences[0], &group.differences[1]], residuals);
             group.differences.swap(0, 1);
-            let turns = Phasors::harmonics(block_radians, layout.span);
-            let lines = residuals.iter().zip(&group.subtracted).zip(turns).map(
-                #[inline(always)]
-                |((&residual, &[before, centre, after]), turn)| {
-                    let ends = before * turn + after * turn.conj();
-                    [residual, centre.scale(1.0 - 2.0 * END_WEIGHT) + ends.scale(END_WEIGHT), turn]
-                },
-            );
-            let fundamental = self.tracker.observe(layout, index, lines, window);
+            let fundamental = self.tracker.observe(layout, index, residuals, &group.subtracted, window);
             self.fallback.observe(layout, index, [fundamental, residuals[0]], window.usable);
         }
         self.tracker.update(layout);
@@ -208,16 +208,17 @@ impl Subtractor {
 
         let vectors = self.tracker.vectors();
         self.oscillators.tune(layout, self.tracker.mains_hz(), vectors);
-        self.tracker.predict(layout, &mut self.amplitudes);
-        self.fallback.confine(&mut self.amplitudes, stride);
-        for (group, amplitudes) in self.groups.iter_mut().zip(self.amplitudes.chunks_exact(stride)) {
-            for (subtracted, &amplitude) in group.subtracted.iter_mut().zip(&amplitudes[..vectors]) {
+        self.tracker.close_block(layout);
+        for (index, group) in self.groups.iter_mut().enumerate() {
+            let amplitudes = &mut self.amplitudes[..vectors];
+            self.tracker.predict(layout, index, self.fallback.takeover(index), amplitudes);
+            for (subtracted, &amplitude) in group.subtracted.iter_mut().zip(&*amplitudes) {
                 *subtracted = [subtracted[1], subtracted[2], amplitude];
             }
             group.hum.swap(0, 1);
             let [now, next] = &mut group.hum;
-            next.fill(Lanes::ZERO);
-            self.oscillators.synthesise(&amplitudes[..vectors], layout.span, [now, next]);
+            next.fill(V::ZERO);
+            self.oscillators.synthesise(&*amplitudes, layout.span, [now, next]);
         }
     }
 }

@@ -3,45 +3,43 @@
 //! A window of two blocks lets through much of a tone 25 Hz away. The differences of three successive measurements
 //! hold such tones but not the line, so whatever they predict is taken out: Capon's minimum-variance filter.
 
-use super::lanes::{Lanes, Phasors, TINY};
+use super::phasors::{Phasors, TINY};
 use super::tuning::TUNING;
+use crate::dsp::simd::Lanes;
 
 /// Added to the diagonal, as a share of the power, so that one tone does not make the fit singular.
 const LOADING: f64 = 1e-3;
-/// The power gains that null a tone about 6 Hz and about 1 Hz from the line.
-const FAR_GAIN: f64 = 2.0;
-const NEAR_GAIN: f64 = 60.0;
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Whitener {
+pub struct Whitener<V> {
     /// The last measurement, and its difference from the one before.
-    last: [Phasors; 2],
+    last: [Phasors<V>; 2],
     /// Running means: the power of the measurement and of the two differences.
-    powers: [Lanes; 3],
+    powers: [V; 3],
     /// Likewise the product of the measurement with each difference, and of the two.
-    products: [Phasors; 3],
+    products: [Phasors<V>; 3],
     /// A mask.
-    pub engaged: Lanes,
+    pub engaged: V,
 }
 
-impl Whitener {
+impl<V: Lanes> Whitener<V> {
     /// Returns the input at a line that makes a `turn` in each block. The fit is to the `residual`, so that the hum
     /// does not rule it, but the differences are the input's, so that no loop runs through what was `subtracted`.
     #[inline(always)]
     pub fn filter(
         &mut self,
-        residual: Phasors,
-        subtracted: Phasors,
-        hum_power: Lanes,
-        turn: Phasors,
+        residual: Phasors<V>,
+        subtracted: Phasors<V>,
+        hum_power: V,
+        turn: Phasors<V>,
         share: f64,
-    ) -> Phasors {
+    ) -> Phasors<V> {
         let input = residual + subtracted;
         let (newer, older) = (input - self.last[0] * turn, self.last[1] * turn);
         self.last = [input, newer];
         // Each block counts alike, so that a burst neither rules the fit nor lingers in it.
         let powers = [residual.power(), newer.power(), older.power()];
-        let weight = Lanes::from(share) / (powers[0] + powers[1] + powers[2] + TINY);
+        let weight = V::from(share) / (powers[0] + powers[1] + powers[2] + TINY);
         let ([own, first, second], [with_first, with_second, between]) = (self.powers, self.products);
         let weighted = residual.scale(weight);
         let products = [weighted * newer.conj(), weighted * older.conj(), newer.scale(weight) * older.conj()];
@@ -51,15 +49,15 @@ impl Whitener {
         }
         let is_old = (own + first + second).above(0.25);
         let (first, second) = (first + own * LOADING, second + own * LOADING);
-        let scale = Lanes::ONE / (first * second - between.power() + TINY);
+        let scale = V::ONE / (first * second - between.power() + TINY);
         let gains = [
             (with_first.scale(second) - with_second * between.conj()).scale(scale),
             (with_second.scale(first) - with_first * between).scale(scale),
         ];
-        let left = own - (gains[0] * with_first.conj()).re - (gains[1] * with_second.conj()).re;
+        let left = own - gains[0].dot(with_first) - gains[1].dot(with_second);
         // It takes large gains to null a tone close by, which may be the hum's own drift unless it is loud.
-        let is_loud = powers[0].above(hum_power * 0.3);
-        let most_gain = is_loud.select(NEAR_GAIN, FAR_GAIN);
+        let is_loud = powers[0].above(hum_power * TUNING.loud_share);
+        let most_gain = is_loud.select(TUNING.near_gain, TUNING.far_gain);
         let most_left = own * self.engaged.select(TUNING.whitener_share * 1.5, TUNING.whitener_share);
         self.engaged =
             is_old * left.below(most_left) * (gains[0].power() + gains[1].power()).below(most_gain);
@@ -68,9 +66,9 @@ impl Whitener {
 
     /// Nulls the residual's mirror image in the last output, in the lanes of `mask` that hold no louder tone.
     #[inline(always)]
-    pub fn without_image(&self, output: Phasors, turn: Phasors, mask: Lanes) -> Phasors {
-        let response = Phasors { re: Lanes::ONE, im: Lanes::ZERO } - turn * turn;
-        let image = self.last[1] * response.conj().scale(Lanes::ONE / (response.power() + TINY));
+    pub fn without_image(&self, output: Phasors<V>, turn: Phasors<V>, mask: V) -> Phasors<V> {
+        let response = Phasors { re: V::ONE, im: V::ZERO } - turn * turn;
+        let image = self.last[1] * response.conj().scale(V::ONE / (response.power() + TINY));
         output.replaced(mask - self.engaged, output - image)
     }
 }
@@ -80,6 +78,7 @@ mod tests {
     use num_complex::Complex64;
 
     use super::*;
+    use crate::dsp::simd::PortableLanes as V;
 
     #[test]
     fn two_tones_are_nulled_and_the_line_passes() {
@@ -89,7 +88,7 @@ mod tests {
             let input = Phasors::from_fn(|_| {
                 line + 30.0 * Complex64::cis(2.0 * block) + 20.0 * Complex64::cis(-1.9 * block)
             });
-            let output = whitener.filter(input, Phasors::ZERO, Lanes::ZERO, turn, 0.04).lane(0);
+            let output = whitener.filter(input, Phasors::ZERO, V::ZERO, turn, 0.04).lane(0);
             assert!(block < 50.0 || (output - line).norm() < 0.2, "{block}: {output}");
         }
     }

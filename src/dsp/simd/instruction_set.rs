@@ -32,11 +32,6 @@ impl InstructionSet {
         *CHOSEN
     }
 
-    /// This, or the widest with no more than `lanes` if it has more.
-    pub fn at_most(self, lanes: usize) -> Self {
-        if self.lanes() <= lanes { self } else { Self::widest(lanes) }
-    }
-
     fn widest(max_lanes: usize) -> Self {
         Self::available().find(|set| set.lanes() <= max_lanes).unwrap_or(Self::Native(Arch::Scalar))
     }

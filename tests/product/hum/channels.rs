@@ -88,3 +88,18 @@ fn a_reference_leads_and_passes_untouched() {
     assert!(outputs[1] == reference.input());
     decoy.assert_error_below(0.01, &outputs[2], 0.0..30.0, "decoy");
 }
+
+#[test]
+fn faint_harmonics_that_many_channels_hold_go_sooner_than_in_one() {
+    let harmonics: Vec<_> = (1..8).map(|k| (k, if k == 1 { 0.1 } else { 0.016 })).collect();
+    let scenes: Vec<_> =
+        (0..32).map(|seed| Scene::noise(1000.0, 4.0, 0.1, seed).with_hum(60.0, &harmonics)).collect();
+    let output = clean("", 1000.0, 32, &interleave(&scenes.iter().map(Scene::input).collect::<Vec<_>>()));
+    let errors = scenes
+        .iter()
+        .enumerate()
+        .map(|(index, scene)| scene.error_db(&channel(&output, index, 32), 1.0..4.0));
+    // Left in, the overtones are at -9 dB.
+    let mean_db = errors.sum::<f64>() / 32.0;
+    assert!(mean_db < -16.0, "{mean_db}");
+}

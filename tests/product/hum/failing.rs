@@ -93,3 +93,35 @@ fn harmonics_may_move_apart() {
     // Left alone, the drift is at -9 dB.
     scene.assert_error_below(-25.0, &scene.cleaned(""), 3.0..20.0, "");
 }
+
+#[test]
+fn hum_that_surges_in_two_channels_stays_out_of_the_rest() {
+    let scene = |index: u32| {
+        let surge = 8.0 + 0.04 * f64::from(index)..8.6 + 0.04 * f64::from(index);
+        let level = |t| if index < 2 && surge.contains(&t) { 6.0 } else { 1.0 };
+        let mains = |t| (60.0 * t + 0.05 * f64::from(index), level(t));
+        Scene::noise(RATE, 10.0, 0.1, index.into()).with_changing_hum(&[(1, 1.0)], mains)
+    };
+    let scenes: Vec<_> = (0..8).map(scene).collect();
+    let output = clean("", RATE, 8, &interleave(&scenes.iter().map(Scene::input).collect::<Vec<_>>()));
+    for (index, scene) in scenes.iter().enumerate().skip(2) {
+        // That is as much noise as lies within 1 Hz of the line.
+        scene.assert_error_below(-41.0, &channel(&output, index, 8), 8.1..9.5, index);
+    }
+}
+
+#[test]
+fn two_cables_whose_hum_all_but_cancels_are_notched_in_the_mixes() {
+    let scene = |index: u64| {
+        (0..2).fold(Scene::noise(RATE, 20.0, 0.1, index), |scene, cable| {
+            let (sway, pickup) = (wobble(cable + 4), noise(10 * index + cable + 700, 2));
+            let turns = 0.45 * cable as f64 + 0.05 * pickup[0];
+            let mains = |t| (50.02 * t + turns, (0.45 * sway(t) + 0.5 * pickup[1]).exp());
+            scene.with_changing_hum(&[(1, 3.0), (2, 0.3)], mains)
+        })
+    };
+    let scenes: Vec<_> = (0..24).map(scene).collect();
+    let errors = errors_db(&scenes, &scenes.iter().map(Scene::input).collect::<Vec<_>>());
+    // A notch 100 Hz wide passes -33 dB of a sway of 1.1 Hz.
+    assert!(mean(&errors) < -30.0, "{errors:?}");
+}

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use super::{AUTO, BUZZ, Scene, clean, swaying};
-use crate::support::{noise, pipeline, process, rms};
+use crate::support::{channel, db, interleave, noise, pipeline, process, rms};
 
 #[test]
 fn follows_a_wandering_frequency_and_a_swaying_level() {
@@ -132,4 +132,42 @@ fn loses_no_precision_in_24_hours() {
     let (early, late) = (rms(&errors[8..16]), rms(&errors[errors.len() - 8..]));
     assert!(errors[1..].iter().all(|&error| error < 1e-3), "{errors:?}");
     assert!(late < 1.1 * early, "{early} grew to {late}");
+}
+
+#[test]
+fn a_faint_harmonic_that_begins_late_is_removed_in_one_channel_and_in_many() {
+    for channels in [1, 20] {
+        let scene = |seed| {
+            let late = Scene::noise(1000.0, 50.0, 0.05, seed)
+                .with_changing_hum(&[(9, 0.03)], |t| (50.03 * t, f64::from(t > 40.0)));
+            (late.clone().with_hum(50.03, BUZZ), rms(&late.hum[45_000..]))
+        };
+        let scenes: Vec<_> = (0..channels as u64).map(scene).collect();
+        let inputs: Vec<_> = scenes.iter().map(|(scene, _)| scene.input()).collect();
+        let output = channel(&clean("", 1000.0, channels, &interleave(&inputs)), 0, channels);
+        let (scene, late_rms) = &scenes[0];
+        scene.assert_error_below(db(late_rms / rms(&scene.hum)) - 10.0, &output, 45.0..50.0, channels);
+    }
+}
+
+#[test]
+fn an_overtone_that_steps_in_an_array_is_followed_within_half_a_second() {
+    let scene = |seed| {
+        let scene = Scene::noise(1000.0, 14.0, 0.05, seed).with_hum(50.03, BUZZ);
+        scene.with_changing_hum(&[(5, 0.4)], |t| (50.03 * t, f64::from(t > 12.0)))
+    };
+    let scenes: Vec<_> = (0..16).map(scene).collect();
+    let output = clean("", 1000.0, 16, &interleave(&scenes.iter().map(Scene::input).collect::<Vec<_>>()));
+    for (index, scene) in scenes.iter().enumerate() {
+        scene.assert_error_below(-30.0, &channel(&output, index, 16), 12.5..14.0, index);
+    }
+}
+
+#[test]
+fn a_fundamental_that_falls_by_itself_under_a_chord_is_followed() {
+    let chord = |t: f64| f64::from(t > 3.0) * 0.03 * (super::note(110.0, t) + super::note(164.8, t));
+    let scene =
+        Scene::noise(8000.0, 12.0, 0.002, 3).with_hum(50.0, &[(5, 0.02), (7, 0.02)]).with_signal(chord);
+    let scene = scene.with_changing_hum(&[(1, 0.1)], |t| (50.0 * t, if t < 6.0 { 1.0 } else { 0.3 }));
+    scene.assert_error_below(-25.0, &scene.cleaned(""), 8.0..12.0, "");
 }

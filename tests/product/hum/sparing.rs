@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use super::{AUTO, BUZZ, Scene, clean, note};
+use super::{AUTO, BUZZ, Scene, clean, note, swaying};
 use crate::support::{interleave, pipeline, process};
 
 #[test]
@@ -139,4 +139,32 @@ fn a_reset_is_a_fresh_start() {
     let first = process(&mut stage, &input);
     stage.reset();
     assert!(process(&mut stage, &input) == first);
+}
+
+#[test]
+fn slow_waves_do_not_blur_the_fundamental() {
+    // Under a plain Hann window, each of these leaks several times the noise into a measurement at 60 Hz.
+    let waves = |t: f64| [1.3, 2.9, 4.7, 7.1].iter().map(|hz| 20.0 / hz * (TAU * hz * t).sin()).sum();
+    let mains = |t| (swaying(60.0, 0.03, t), 1.0);
+    let scene = Scene::noise(250.0, 20.0, 0.005, 3).with_changing_hum(&[(1, 0.2)], mains);
+    let scene = scene.with_signal(waves);
+    scene.assert_error_below(-40.0, &scene.cleaned(""), 5.0..20.0, "");
+}
+
+#[test]
+fn a_syllable_on_the_fundamental_is_not_taken_for_a_step() {
+    let syllable = |t: f64| f64::from((30.0..30.18).contains(&t)) * 0.1 * (TAU * 60.0 * t + 1.0).cos();
+    let scene = Scene::noise(8000.0, 32.0, 0.002, 4).with_hum(60.0, &[(1, 0.05)]).with_signal(syllable);
+    scene.assert_error_below(-35.0, &scene.cleaned(""), 30.0..32.0, "");
+}
+
+#[test]
+fn a_lone_high_partial_does_not_lead_the_phase_astray() {
+    let scene = Scene::noise(8000.0, 6.0, 0.02, 5).with_hum(60.0, &[(1, 0.02)]);
+    for hz in [59.9, 59.94, 60.06, 60.12] {
+        let scene = scene.clone().with_signal(|t| 0.02 * (TAU * 33.0 * hz * t).sin() + 0.2 * note(164.8, t));
+        let mut stage = pipeline(AUTO, 8000.0, 1);
+        process(&mut stage, &scene.input());
+        assert!((stage.mains_hz().unwrap() - 60.0).abs() < 0.03, "{hz}: {:?}", stage.mains_hz());
+    }
 }

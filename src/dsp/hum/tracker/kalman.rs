@@ -5,53 +5,50 @@
 
 use std::ops::Add;
 
-use super::lanes::Lanes;
-use super::tuning::{ProcessNoise, TUNING};
+use crate::dsp::hum::tuning::{ProcessNoise, TUNING};
+use crate::dsp::simd::Lanes;
 
 /// The variance of a value at the start.
 const FIRST_VARIANCE: f64 = 0.01;
-/// A filter with more process noise than this must earn its place, or it would wander wherever little is measured.
-const USUAL_PROCESS_NOISE: f64 = 1e-3;
-/// No filter falls further behind the best, so that each can take over in good time.
-const MOST_LOG_ODDS: f64 = 30.0;
 
 /// One bank in each lane. Values are kept relative to the blend, so they stay small however long it runs.
 #[derive(Clone, Copy, Debug)]
-pub struct KalmanBank<const N: usize> {
+pub struct KalmanBank<V, const N: usize> {
     process_noises: &'static [ProcessNoise; N],
-    filters: [Filter; N],
+    filters: [KalmanFilter<V>; N],
     /// The blend's rate and acceleration.
-    pub rate: Lanes,
-    acceleration: Lanes,
+    pub rate: V,
+    acceleration: V,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-struct Filter {
-    state: [Lanes; 3],
+struct KalmanFilter<V> {
+    state: [V; 3],
     /// The upper triangle, by rows.
-    covariance: [Lanes; 6],
+    covariance: [V; 6],
     /// How far the last measurement moved the prediction of this one.
-    last_correction: Lanes,
-    log_likelihood: Lanes,
+    last_correction: V,
+    log_likelihood: V,
     prior: f64,
 }
 
 /// Measurements of one quantity, pooled.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Measurement {
+pub struct Measurement<V> {
     /// The innovation times its precision.
-    pub weighted: Lanes,
-    pub precision: Lanes,
+    pub weighted: V,
+    pub precision: V,
 }
 
-impl Measurement {
+impl<V: Lanes> Measurement<V> {
     #[inline(always)]
-    pub fn innovation(self) -> Lanes {
+    pub fn innovation(self) -> V {
         self.weighted / (self.precision + f64::MIN_POSITIVE)
     }
 
     #[inline(always)]
-    pub fn scaled(self, factor: impl Into<Lanes> + Copy) -> Self {
+    pub fn scaled(self, factor: impl Into<V>) -> Self {
+        let factor: V = factor.into();
         Self { weighted: self.weighted * factor, precision: self.precision * factor }
     }
 
@@ -62,7 +59,7 @@ impl Measurement {
     }
 }
 
-impl Add for Measurement {
+impl<V: Lanes> Add for Measurement<V> {
     type Output = Self;
 
     #[inline(always)]
@@ -71,7 +68,7 @@ impl Add for Measurement {
     }
 }
 
-impl<const N: usize> KalmanBank<N> {
+impl<V: Lanes, const N: usize> KalmanBank<V, N> {
     /// Starts from a rate of 0, give or take `rate_variance`.
     pub fn new(
         process_noises: &'static [ProcessNoise; N],
@@ -80,49 +77,53 @@ impl<const N: usize> KalmanBank<N> {
         let filters = process_noises.map(|noise| {
             let acceleration = (TUNING.acceleration_seconds / 2.0 * noise[2]).min(2.0 * FIRST_VARIANCE);
             let covariance = [FIRST_VARIANCE, 0.0, 0.0, rate_variance(noise), 0.0, acceleration];
-            let prior = -0.7 * (noise.iter().sum::<f64>() / USUAL_PROCESS_NOISE).ln_1p();
-            Filter {
-                covariance: covariance.map(Lanes::from),
+            // It must earn its place, or it would wander wherever little is measured.
+            let prior =
+                -TUNING.agility_log_odds * (noise.iter().sum::<f64>() / TUNING.usual_process_noise).ln_1p();
+            KalmanFilter {
+                covariance: covariance.map(V::from),
                 prior,
                 log_likelihood: prior.into(),
-                ..Filter::default()
+                ..KalmanFilter::default()
             }
         });
-        Self { process_noises, filters, rate: Lanes::ZERO, acceleration: Lanes::ZERO }
+        Self { process_noises, filters, rate: V::ZERO, acceleration: V::ZERO }
     }
 
     /// How far the value is expected to move in the step after the one that [`Self::update`] made.
     #[inline(always)]
-    pub fn next_move(&self, seconds: f64) -> Lanes {
+    pub fn next_move(&self, seconds: f64) -> V {
         (self.rate + self.acceleration * (1.5 * seconds)) * seconds
     }
 
     /// Learns from a measurement, then moves on by `seconds`, in which the rate keeps the share `kept` of itself.
     /// Returns how far the blend moved in each of the two steps.
     #[inline(always)]
-    pub fn update(&mut self, measurement: Measurement, seconds: f64, kept: Lanes) -> [Lanes; 2] {
+    pub fn update(&mut self, measurement: Measurement<V>, seconds: f64, kept: V) -> [V; 2] {
         let (measured, precision) = (measurement.innovation(), measurement.precision);
-        let mut best = Lanes::from(f64::MIN);
+        let mut best = V::from(f64::MIN);
         for filter in &mut self.filters {
             // Successive windows overlap, so only the prediction from before the last one is a fair test.
             let error = measured - filter.state[0] + filter.last_correction;
             filter.log_likelihood.approach(filter.prior, seconds / TUNING.record_seconds);
-            let spread = filter.covariance[0] * precision;
-            let log_spread = (spread / (spread * 0.5 + 1.0)).max((spread + 1.0).rough_ln());
-            filter.log_likelihood -= (error.squared() * precision / (spread + 1.0) + log_spread) * 0.5;
+            let spread = filter.covariance[0].mul_add(precision, V::ONE);
+            let kept = V::ONE / spread;
+            // Near 1, where the rough logarithm is too rough, this series takes over.
+            let log_spread = ((V::ONE - kept) * (V::from(1.5) - kept * 0.5)).max(spread.rough_ln());
+            filter.log_likelihood -= (error.squared() * precision).mul_add(kept, log_spread) * 0.5;
             best = best.max(filter.log_likelihood);
-            filter.correct(measured, precision, seconds);
+            filter.correct(measured, precision, kept, seconds);
         }
-        let (mut sums, mut total) = ([Lanes::ZERO; 3], Lanes::ZERO);
+        let (mut sums, mut total) = ([V::ZERO; 3], V::ZERO);
         for filter in &mut self.filters {
-            filter.log_likelihood = (filter.log_likelihood - best).max(-MOST_LOG_ODDS);
+            filter.log_likelihood = (filter.log_likelihood - best).max(-TUNING.bank_log_odds);
             let weight = filter.log_likelihood.rough_exp();
             for (sum, term) in sums.iter_mut().zip(filter.state) {
-                *sum += term * weight;
+                *sum = term.mul_add(weight, *sum);
             }
             total += weight;
         }
-        let scale = Lanes::ONE / total;
+        let scale = V::ONE / total;
         (self.rate, self.acceleration) = (sums[1] * scale, sums[2] * scale);
         let moves = [sums[0] * scale, (self.rate + self.acceleration * (seconds / 2.0)) * seconds];
         for (filter, noise) in self.filters.iter_mut().zip(self.process_noises) {
@@ -135,26 +136,26 @@ impl<const N: usize> KalmanBank<N> {
 
     /// Adds to the variances of the value and of the rate.
     pub fn add_variances(&mut self, value: f64, rate: f64) {
-        for Filter { covariance, .. } in &mut self.filters {
+        for KalmanFilter { covariance, .. } in &mut self.filters {
             (covariance[0], covariance[3]) = (covariance[0] + value, covariance[3] + rate);
         }
     }
 
     /// Gives every filter the blend's rate and no acceleration, for a stretch without measurements.
     pub fn coast(&mut self) {
-        self.filters.iter_mut().for_each(|filter| filter.state = [Lanes::ZERO, self.rate, Lanes::ZERO]);
+        self.filters.iter_mut().for_each(|filter| filter.state = [V::ZERO, self.rate, V::ZERO]);
     }
 }
 
-impl Filter {
+impl<V: Lanes> KalmanFilter<V> {
     #[inline(always)]
-    fn correct(&mut self, measured: Lanes, precision: Lanes, seconds: f64) {
+    fn correct(&mut self, measured: V, precision: V, kept: V, seconds: f64) {
         let [vv, vr, va, rr, ra, aa] = self.covariance;
-        let kept = Lanes::ONE / (vv * precision + 1.0);
-        let gains = [vv * precision * kept, vr * precision * kept, va * precision * kept];
+        let weight = precision * kept;
+        let gains = [vv * weight, vr * weight, va * weight];
         let innovation = measured - self.state[0];
         for (state, gain) in self.state.iter_mut().zip(gains) {
-            *state += gain * innovation;
+            *state = gain.mul_add(innovation, *state);
         }
         self.last_correction = (gains[0] + gains[1] * seconds) * innovation;
         self.covariance =
@@ -165,15 +166,19 @@ impl Filter {
     fn advance(&mut self, noise: &ProcessNoise, t: f64) {
         let ([value, rate, acceleration], [vv, vr, va, rr, ra, aa]) = (self.state, self.covariance);
         let (half_square, fade) = (t * t / 2.0, 1.0 - t / TUNING.acceleration_seconds);
-        self.state =
-            [value + rate * t + acceleration * half_square, rate + acceleration * t, acceleration * fade];
-        let (with_rate, with_acceleration) = (vr + rr * t + ra * half_square, va + ra * t + aa * half_square);
+        self.state = [
+            acceleration.mul_add(half_square, rate.mul_add(t, value)),
+            acceleration.mul_add(t, rate),
+            acceleration * fade,
+        ];
+        let with_rate = ra.mul_add(half_square, rr.mul_add(t, vr));
+        let (with_acceleration, moved) = (aa.mul_add(half_square, ra.mul_add(t, va)), aa.mul_add(t, ra));
         self.covariance = [
-            vv + (vr + with_rate + noise[0]) * t + (va + with_acceleration) * half_square,
-            with_rate + with_acceleration * t,
+            (va + with_acceleration).mul_add(half_square, (vr + with_rate + noise[0]).mul_add(t, vv)),
+            with_acceleration.mul_add(t, with_rate),
             with_acceleration * fade,
-            rr + (ra * 2.0 + aa * t + noise[1]) * t,
-            (ra + aa * t) * fade,
+            (moved + ra + noise[1]).mul_add(t, rr),
+            moved * fade,
             aa * (fade * fade) + noise[2] * t,
         ];
     }
@@ -182,6 +187,7 @@ impl Filter {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::dsp::simd::PortableLanes as V;
 
     /// The RMS error, over the last half of a minute, in following `truth` through uniform noise of 0.01 RMS.
     fn error(truth: impl Fn(f64) -> f64) -> f64 {
@@ -191,8 +197,8 @@ mod tests {
             let error = truth(0.02 * f64::from(block)) - value;
             squares += if block < 1500 { 0.0 } else { error * error };
             let innovation = error + 0.01 * 12f64.sqrt() * (rng.f64() - 0.5);
-            let measurement = Measurement { weighted: innovation.into(), precision: Lanes::ONE }.scaled(1e4);
-            value += bank.update(measurement, 0.02, Lanes::ONE).iter().map(|moved| moved.0[0]).sum::<f64>();
+            let measurement = Measurement { weighted: innovation.into(), precision: V::ONE }.scaled(1e4);
+            value += bank.update(measurement, 0.02, V::ONE).iter().map(|moved| moved[0]).sum::<f64>();
         }
         (squares / 1500.0).sqrt()
     }

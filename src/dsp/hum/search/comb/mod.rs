@@ -3,6 +3,8 @@
 //! Each harmonic's periodogram is compared with its own neighbourhood, as in Thomson's F-test for a line. A tone
 //! may also be a note or a device, so its log odds saturate: several faint harmonics outweigh one loud line.
 
+mod periodograms;
+
 use std::f64::consts::{PI, TAU};
 use std::ops::Range;
 use std::panic::{RefUnwindSafe, UnwindSafe};
@@ -11,9 +13,10 @@ use std::sync::Arc;
 use num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
 
-use super::lanes::TINY;
-use super::layout::Layout;
-use super::tuning::{MOST_LOG_ODDS, TUNING};
+use self::periodograms::Periodograms;
+use crate::dsp::hum::layout::Layout;
+use crate::dsp::hum::phasors::TINY;
+use crate::dsp::hum::tuning::{MOST_LOG_ODDS, TUNING};
 
 /// The runs that are tested, in blocks. Strong hum shows in the shortest, and faint hum in the longest.
 pub const RUNS: [usize; 5] = [16, 32, 64, 128, LONGEST_RUN];
@@ -28,7 +31,7 @@ const NEIGHBOURHOOD: [f64; 2] = [1.3, 11.3];
 const WIDEST_SHARE: f64 = 0.11;
 
 /// Some of the blocks since the search began, and which of `RUNS` they make up or are on the way to.
-pub struct Run {
+pub struct BlockRun {
     pub size: usize,
     pub blocks: Range<usize>,
 }
@@ -53,16 +56,6 @@ pub struct Comb {
     work: Vec<Complex64>,
     sums: Vec<f64>,
     significances: Vec<[f32; MOST_BINS]>,
-}
-
-/// For each harmonic and bin, minus the logarithm of the chance that noise is as high. Offsets are those of the
-/// mains from nominal, in bins.
-struct Periodograms<'a> {
-    significances: &'a [[f32; MOST_BINS]],
-    bins: usize,
-    /// The independent values in a neighbourhood.
-    freedom: f64,
-    most_log_odds: [f64; MOST_HARMONICS],
 }
 
 // A transform holds only tables, but its trait does not say so, and `Pipeline` must keep these traits.
@@ -97,25 +90,26 @@ impl Comb {
         &mut self,
         layout: &Layout,
         nominal_hz: f64,
-        run: &Run,
+        run: &BlockRun,
         series: impl Fn(usize) -> I,
     ) -> Option<Find> {
         let seconds = run.blocks.len() as f64 * layout.block_seconds();
         let comb = self.transform(layout, nominal_hz, run, series);
         let bin_hz = 1.0 / (comb.bins as f64 * layout.block_seconds());
         let spacing = (4.0 / comb.significances.len() as f64).min(1.0);
+        let is_late = run.blocks.start > run.blocks.len() / 2;
         // Sound cards keep good time, and so do grids. Far from nominal it takes a fundamental, or much else.
         let prior = |offset: f64| match offset.abs() < TUNING.usual_offset * nominal_hz / bin_hz + spacing {
             true => 0.0,
             false => {
-                let unusual = TUNING.unusual_log_odds * if layout.is_audio() { 2.0 } else { 1.0 };
+                let unusual = TUNING.unusual_log_odds
+                    * if layout.is_audio() { 2.0 + 2.0 * f64::from(is_late) } else { 1.0 };
                 -unusual - (TUNING.lone_log_odds - comb.log_odds(1, offset)).clamp(0.0, TUNING.lone_log_odds)
             }
         };
         let mut needed =
             TUNING.lock_log_odds + 0.5 * (layout.reference.map_or(layout.channels, |_| 1) as f64).ln();
         // Hum is mostly there from the start. What begins later is one of many tries, and in audio likely a note.
-        let is_late = run.blocks.start > run.blocks.len() / 2;
         if is_late {
             let brevity = 1.0 / (1.0 + (seconds / TUNING.note_seconds).powi(2));
             needed += TUNING.late_log_odds + f64::from(layout.is_audio()) * TUNING.onset_log_odds * brevity;
@@ -141,7 +135,7 @@ impl Comb {
         &mut self,
         layout: &Layout,
         nominal_hz: f64,
-        run: &Run,
+        run: &BlockRun,
         series: impl Fn(usize) -> I,
     ) -> Periodograms<'_> {
         let (bins, blocks) = (PADDING * RUNS[run.size], run.blocks.len() as f64);
@@ -183,71 +177,29 @@ impl Comb {
     }
 }
 
-impl Periodograms<'_> {
-    fn significance(&self, harmonic: usize, offset: f64) -> f64 {
-        let at = harmonic as f64 * offset + (self.bins * MOST_HARMONICS) as f64;
-        let [below, above] =
-            [0, 1].map(|next| self.significances[harmonic - 1][(at as usize + next) & (self.bins - 1)]);
-        f64::from(below) + f64::from(above - below) * (at - at as usize as f64)
-    }
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::hum::Settings;
 
-    /// That a harmonic is there because of the mains.
-    fn log_odds(&self, harmonic: usize, offset: f64) -> f64 {
-        let absent = TUNING.absent_log_odds * if harmonic == 1 { 2.5 } else { 1.0 };
-        (self.significance(harmonic, offset) - TUNING.chance_significance)
-            .max(-absent)
-            .min(self.most_log_odds[harmonic - 1])
-    }
-
-    /// Of the best series of the lowest few harmonics, or of the even ones among them. Of the multiples of `note`,
-    /// only the highest counts.
-    fn series_log_odds(&self, offset: f64, note: usize) -> f64 {
-        let (mut all, mut even, mut best, mut highest) = (0.0, -1.0, f64::MIN, 0.0);
-        for harmonic in 1..=self.significances.len() {
-            let mut log_odds = self.log_odds(harmonic, offset);
-            if log_odds > 0.0 && harmonic >= note && harmonic.is_multiple_of(note) {
-                (log_odds, highest) = ((log_odds - highest).max(0.0), log_odds.max(highest));
-            }
-            all += log_odds;
-            even += if harmonic.is_multiple_of(2) { log_odds } else { 0.0 };
-            best = best.max(all).max(even);
-        }
-        best
-    }
-
-    /// Saturated odds are flat at the top, so this climbs the significance itself, to wherever that leads.
-    fn climb(&self, mut offset: f64, least_step: f64) -> f64 {
-        let excess = |harmonic: usize, offset: f64| {
-            (self.significance(harmonic, offset) - TUNING.chance_significance).max(0.0)
+    /// Tests 2.5 s of noise with tones of these `amplitudes` at multiples of 50.2 Hz.
+    fn find(amplitudes: [f64; 8], seed: u64) -> Option<Find> {
+        let layout = Layout::new(&Settings::default(), 1000.0, 1);
+        let series = |harmonic: usize| {
+            let mut rng = fastrand::Rng::with_seed(8 * seed + harmonic as u64);
+            (1..128).map(move |block| {
+                let tone = Complex64::cis(TAU * 0.2 * harmonic as f64 * 0.02 * f64::from(block));
+                tone * amplitudes[harmonic - 1] + Complex64::new(rng.f64() - 0.5, rng.f64() - 0.5)
+            })
         };
-        let fit = |offset: f64| {
-            (1..=self.significances.len()).map(|harmonic| excess(harmonic, offset)).sum::<f64>()
-        };
-        let mut step = 1.0;
-        while step > least_step {
-            match [offset - step, offset + step].into_iter().find(|&next| fit(next) > fit(offset) + 1e-6) {
-                Some(next) => offset = next,
-                None => step /= 2.0,
-            }
-        }
-        offset
+        Comb::new(8).test(&layout, 50.0, &BlockRun { size: 3, blocks: 1..128 }, series)
     }
 
-    /// Pools the peaks of the harmonics near `offset`. Returns their offset, and the sum of `k * k` times each SNR.
-    fn estimate(&self, offset: f64) -> (f64, f64) {
-        let (mut precision, mut weighted) = (0.0, 0.0);
-        let is_plain =
-            |&harmonic: &usize| self.significance(harmonic, offset) > 2.0 * TUNING.chance_significance;
-        for harmonic in (1..=self.significances.len()).filter(is_plain) {
-            let (k, centre) = (harmonic as f64, (harmonic as f64 * offset).round());
-            let ratio =
-                |bin: f64| (self.significance(harmonic, bin / k) / self.freedom).exp_m1() * self.freedom;
-            let [below, peak, above] = [centre - 1.0, centre, centre + 1.0].map(ratio);
-            let shift = (0.5 * (above - below) / (2.0 * peak - above - below).max(TINY)).clamp(-1.0, 1.0);
-            // One high harmonic may be a chance tone, so none counts for more than all those below it.
-            let weight = if precision > 0.0 { (peak * k * k).min(precision) } else { peak * k * k };
-            (precision, weighted) = (precision + weight, weighted + weight * (centre + shift) / k);
-        }
-        (weighted / precision, precision)
+    #[test]
+    fn a_faint_series_is_found_at_its_frequency_but_not_noise_or_one_loud_overtone() {
+        let found = find([0.15; 8], 0).unwrap();
+        assert!((found.hz - 50.2).abs() < 0.02, "{found:?}");
+        assert!((0..100).all(|seed| find([0.0; 8], seed).is_none()));
+        assert!(find([0.0, 0.0, 0.0, 0.0, 100.0, 0.0, 0.0, 0.0], 0).is_none());
     }
 }

@@ -4,14 +4,16 @@
 //! step does (Page's CUSUM). A heartbeat or a click fits once, but predicts nothing.
 
 use std::f64::consts::TAU;
+use std::mem::take;
 
 use num_complex::Complex64;
 
 use super::harmonics::Harmonics;
-use super::lanes::{Lanes, Phasors, TINY};
-use super::layout::Layout;
-use super::line::Line;
-use super::tuning::TUNING;
+use super::line::LineTracker;
+use crate::dsp::hum::layout::Layout;
+use crate::dsp::hum::phasors::{Phasors, TINY};
+use crate::dsp::hum::tuning::TUNING;
+use crate::dsp::simd::{LANES, Lanes};
 
 /// The harmonics that take part.
 const HARMONICS: usize = 24;
@@ -19,11 +21,15 @@ const HARMONICS: usize = 24;
 const TRIALS_A_TURN: usize = 6;
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct StepTest {
+pub struct StepTest<V> {
     /// For each harmonic, the recent correlation of the measurements with the amplitudes.
     correlations: [Complex64; HARMONICS],
     proposal: Option<f64>,
     log_likelihood: f64,
+    /// The same correlations in this block, what the proposal gains in it, and the channels that take part.
+    sums: [Phasors<V>; HARMONICS],
+    gain: V,
+    channels: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,47 +40,41 @@ pub enum Verdict {
     Step(f64),
 }
 
-impl StepTest {
-    /// Takes in the last measurements of each group's lines, which come with its tonality.
+impl<V: Lanes> StepTest<V> {
+    /// Takes in the last measurements of one group's `lines`.
     #[inline(always)]
-    pub fn update<'a>(
+    pub fn add(
         &mut self,
         layout: &Layout,
-        harmonics: &[Harmonics],
-        groups: impl Iterator<Item = (&'a [Line], Lanes)>,
-    ) -> Verdict {
-        let vectors = layout.vectors(HARMONICS);
-        let (mut sums, mut gain, mut channels) = ([Phasors::ZERO; HARMONICS], Lanes::ZERO, 0.0);
-        let mut turns = [Phasors::ZERO; HARMONICS];
+        lines: &[LineTracker<V>],
+        harmonics: &[Harmonics<V>],
+        tonality: V,
+    ) {
+        let (lines, mut heard) = (&lines[..lines.len().min(layout.vectors(HARMONICS))], V::ZERO);
+        let mut turns = None;
         if let Some(radians) = self.proposal {
-            turns[..vectors]
-                .iter_mut()
-                .zip(Phasors::harmonics(radians, layout.span))
-                .for_each(|(a, b)| *a = b);
+            turns = Some(Phasors::harmonics(radians, layout.span));
         }
-        for (lines, tonality) in groups {
-            let mut heard = Lanes::ZERO;
-            for (((line, sum), &turn), harmonics) in
-                lines.iter().zip(&mut sums[..vectors]).zip(&turns).zip(harmonics)
-            {
-                let weight = line.shrinkage * line.precision.above(0.0) * harmonics.direct;
-                if !weight.any() {
-                    continue;
-                }
-                let (measured, expected) = (line.measured, line.expected());
-                let scale = weight / (measured.power() + expected.power() + line.floor.0 + TINY);
-                *sum = *sum + measured.scale(scale) * expected.conj();
-                heard += weight;
-                if self.proposal.is_some() {
-                    let noise = line.floor.0 + TINY;
-                    let misses = [expected, expected * turn].map(|value| (measured - value).power() + noise);
-                    let ratio = (misses[0] / misses[1]).rough_ln();
-                    // A note beside a line turns it too.
-                    gain += ratio * weight * (Lanes::ONE - tonality * 0.5 * ratio.above(0.0));
-                }
+        for ((line, sum), harmonics) in lines.iter().zip(&mut self.sums).zip(harmonics) {
+            let weight = line.shrinkage * line.precision.above(0.0) * harmonics.direct;
+            let (measured, expected, noise) = (line.measured, line.expected(), line.floor.0 + TINY);
+            *sum =
+                sum.plus(measured * expected.conj(), weight / (measured.power() + expected.power() + noise));
+            heard += weight;
+            if let Some(turns) = &mut turns {
+                let stepped = expected * turns.next_vector();
+                let ratio = ((measured - expected).power() + noise) / ((measured - stepped).power() + noise);
+                // A note beside a line turns it too.
+                self.gain += ratio.rough_ln() * weight * (V::ONE - tonality * 0.5 * ratio.above(1.0));
             }
-            channels += heard.fold(layout.span).min(1.0).0[..layout.span].iter().sum::<f64>();
         }
+        self.channels += heard.fold(layout.span).min(1.0).sum() * (layout.span as f64 / LANES as f64);
+    }
+
+    /// Ends the block, once all groups are in.
+    #[inline(always)]
+    pub fn decide(&mut self, layout: &Layout) -> Verdict {
+        let (sums, gain, channels) = (take(&mut self.sums), take(&mut self.gain), take(&mut self.channels));
         for (index, correlation) in self.correlations.iter_mut().enumerate() {
             let (vector, lane) = layout.place(index + 1);
             let sum: Complex64 = (lane..lane + layout.span).map(|lane| sums[vector].lane(lane)).sum();
@@ -130,5 +130,32 @@ impl StepTest {
             radians += newton.clamp(-spacing, spacing);
         }
         (series(Complex64::cis(-radians), |_| 1.0).re - unmoved > least_gain).then_some(radians)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::hum::Settings;
+    use crate::dsp::simd::PortableLanes as V;
+
+    /// The first step that is confirmed in four lines which are turned by these `radians` in successive blocks.
+    fn confirmed(radians: [f64; 8]) -> Option<f64> {
+        let layout = Layout::new(&Settings::default(), 1000.0, 1);
+        let (harmonics, mut line, mut test) =
+            (Harmonics::new(&layout, 0, 50.0), LineTracker::<V>::default(), StepTest::default());
+        (line.amplitude.re, line.shrinkage, line.precision, line.floor.0) =
+            (V::ONE, V::ONE, V::ONE, 0.01.into());
+        radians.into_iter().find_map(|radians| {
+            line.measured = Phasors::harmonics(radians, 1).next_vector();
+            test.add(&layout, &[line], &[harmonics], V::ZERO);
+            if let Verdict::Step(radians) = test.decide(&layout) { Some(radians) } else { None }
+        })
+    }
+
+    #[test]
+    fn a_step_that_lasts_is_measured_and_a_click_is_none() {
+        assert!((confirmed([2.0; 8]).unwrap() - 2.0).abs() < 1e-3);
+        assert_eq!(confirmed([0.0, 2.0, 2.0, 0.0, 0.0, 0.0, 0.0, 0.0]), None);
     }
 }

@@ -1,31 +1,37 @@
 //! Takes out what the prediction misses, with no delay: first in the few mixes of channels that hum, then in each
 //! channel by itself.
 
+mod fundamental;
+mod notch;
+mod spatial;
+mod subspace;
+
 use num_complex::Complex64;
 
-use super::fundamental::{Fundamental, Piece};
-use super::lanes::{Lanes, Phasors};
+use self::fundamental::Fundamental;
+pub use self::fundamental::{PIECE_FRAMES, Rows};
+use self::notch::{Coefficients, Hindsight, Notch};
+use self::spatial::SpatialFilter;
+use self::subspace::MOST_GROUPS;
 use super::layout::Layout;
-use super::notch::{Coefficients, Hindsight, Notch};
-use super::spatial::{MOST_GROUPS, SpatialFilter};
+use super::phasors::Phasors;
 use super::tracker::Tracker;
 use super::tuning::TUNING;
+use crate::dsp::simd::Lanes;
 
 #[derive(Clone, Debug)]
-pub struct Fallback {
+pub struct Fallback<V> {
     /// For the mixes, where there is little signal to lose, and for the channels.
     coefficients: [Coefficients; 2],
     /// One for each run of groups; none for one or two channels.
-    arrays: Vec<SpatialFilter>,
+    arrays: Vec<SpatialFilter<V>>,
     /// For each group.
-    notches: Vec<Notch>,
-    fundamentals: Vec<Fundamental>,
-    /// The turn of the mains in a block.
-    turn: Phasors,
+    notches: Vec<Notch<V>>,
+    fundamentals: Vec<Fundamental<V>>,
     blocks: usize,
 }
 
-impl Fallback {
+impl<V: Lanes> Fallback<V> {
     pub fn new(layout: &Layout) -> Self {
         // In audio the first note after a pause would open the gate, and a wide notch would be heard.
         let groups = if layout.is_audio() { 0 } else { layout.groups() };
@@ -35,7 +41,6 @@ impl Fallback {
             arrays: vec![SpatialFilter::default(); arrays],
             notches: vec![Notch::default(); groups],
             fundamentals: vec![Fundamental::default(); groups],
-            turn: Phasors::ZERO,
             blocks: 0,
         }
     }
@@ -55,7 +60,7 @@ impl Fallback {
         self.arrays.copy_from_slice(&other.arrays);
         self.notches.copy_from_slice(&other.notches);
         self.fundamentals.copy_from_slice(&other.fundamentals);
-        (self.coefficients, self.turn, self.blocks) = (other.coefficients, other.turn, other.blocks);
+        (self.coefficients, self.blocks) = (other.coefficients, other.blocks);
     }
 
     /// Corrects `count` frames of every group's `residuals`, and spoils their first `differences`.
@@ -64,8 +69,8 @@ impl Fallback {
         &mut self,
         layout: &Layout,
         count: usize,
-        differences: &mut [Piece],
-        residuals: &mut [Piece],
+        differences: &mut [Rows<V>],
+        residuals: &mut [Rows<V>],
     ) {
         let parts = differences.chunks_mut(MOST_GROUPS).zip(residuals.chunks_mut(MOST_GROUPS));
         for (array, (differences, residuals)) in self.arrays.iter_mut().zip(parts) {
@@ -82,33 +87,33 @@ impl Fallback {
 
     /// Notes the amplitudes of a group's first vector of lines in the input and in the residual.
     #[inline(always)]
-    pub fn observe(&mut self, layout: &Layout, group: usize, measured: [Phasors; 2], usable: Lanes) {
+    pub fn observe(&mut self, layout: &Layout, group: usize, measured: [Phasors<V>; 2], usable: V) {
         let Some(Fundamental { inputs, residuals, .. }) = self.fundamentals.get_mut(group) else { return };
         for (history, values) in [inputs, residuals].into_iter().zip(measured) {
-            let [re, im] = [values.re, values.im].map(|part| layout.fundamental(part * usable));
+            let (re, im) = (layout.fundamental(values.re * usable), layout.fundamental(values.im * usable));
             *history = [Phasors { re, im }, history[0], history[1]];
         }
     }
 
     #[inline(always)]
-    pub fn close_block(&mut self, layout: &Layout, tracker: &Tracker) {
-        let turn = Complex64::cis(layout.radians_a_block(tracker.mains_hz()));
-        (self.turn, self.blocks) = (Phasors::from_fn(|_| turn), self.blocks + 1);
-        let back = (self.turn * self.turn).conj();
+    pub fn close_block(&mut self, layout: &Layout, tracker: &Tracker<V>) {
+        let turn = Phasors::splat(Complex64::cis(layout.radians_a_block(tracker.mains_hz())));
+        self.blocks += 1;
+        let jumped = tracker.has_jumped();
+        let back = (turn * turn).conj();
         for (index, group) in self.fundamentals.iter_mut().enumerate() {
             let line = &tracker.lines(index)[0];
             // A steady tone beside the line lasts two blocks too.
-            let is_alone = Lanes::ONE - layout.fundamental(line.whitener.engaged);
+            let is_alone = V::ONE - layout.fundamental(line.whitener.engaged);
             let later = group.inputs[0] * back - group.inputs[2] + group.residuals[2];
             group.misses = [group.residuals[2], later.scale(is_alone)];
-            group.jumped = tracker.has_jumped();
             group.stepped = tracker.group(index).stepped;
-            group.humming = line.shrinkage.above(0.0);
+            group.humming = line.is_present();
         }
         for (index, (array, groups)) in
             self.arrays.iter_mut().zip(self.fundamentals.chunks(MOST_GROUPS)).enumerate()
         {
-            array.close_block(layout, &self.coefficients[0], groups, self.turn, self.blocks + index);
+            array.close_block(layout, &self.coefficients[0], groups, (turn, jumped), self.blocks + index);
         }
         for (index, (notch, group)) in self.notches.iter_mut().zip(&self.fundamentals).enumerate() {
             let (line, array) = (&tracker.lines(index)[0], self.arrays.get(index / MOST_GROUPS));
@@ -116,23 +121,21 @@ impl Fallback {
             let hindsight = Hindsight {
                 hum_power: layout.fundamental(line.amplitude.power() * line.shrinkage),
                 total_power: tracker.group(index).powers[0] * 2.0,
-                misses: group.misses.map(|miss| miss - taken),
-                jumped: group.jumped,
+                misses: [group.misses[0] - taken, group.misses[1] - taken],
+                jumped,
                 stepped: group.stepped,
             };
             let gain = notch.close_block(layout, &self.coefficients[1], hindsight);
             // A quick predictor lifts the noise beside the line, which this much of the notch takes back.
             let least = layout.fundamental(line.drift.gain * line.shrinkage) * TUNING.drift_notch_gain - 0.02;
+            let least = least * (1.0 - array.map_or(0.0, SpatialFilter::takeover));
             notch.gate.steady_gain = gain.max(least);
         }
     }
 
-    /// Fits the `predictions`, `stride` for each group, to what the spatial filters can correct.
+    /// How far the spatial filter of a `group` has taken over, from 0 to 1.
     #[inline(always)]
-    pub fn confine(&self, predictions: &mut [Phasors], stride: usize) {
-        let parts = self.fundamentals.chunks(MOST_GROUPS).zip(predictions.chunks_mut(MOST_GROUPS * stride));
-        for (array, (groups, predictions)) in self.arrays.iter().zip(parts) {
-            array.confine(groups, self.turn, predictions, stride);
-        }
+    pub fn takeover(&self, group: usize) -> f64 {
+        self.arrays.get(group / MOST_GROUPS).map_or(0.0, SpatialFilter::takeover)
     }
 }
