@@ -36,11 +36,7 @@ mod whitener;
 
 pub use dispatch::Canceller;
 pub(crate) use layout::Layout;
-#[cfg(feature = "cli")]
-pub use layout::alias_hz;
-pub use layout::can_follow;
+pub use layout::{alias_hz, can_follow};
 pub(crate) use phasors::TINY;
 pub use record::Record;
-pub use settings::Settings;
-#[cfg(feature = "cli")]
-pub use settings::nearest_grid_hz;
+pub use settings::{Settings, nearest_grid_hz};

@@ -21,7 +21,6 @@ impl Settings {
 }
 
 /// Whichever of 50 and 60 Hz is nearer.
-#[cfg(feature = "cli")]
 pub fn nearest_grid_hz(hz: f64) -> f64 {
     GRIDS_HZ[usize::from(hz > GRIDS_HZ[0].midpoint(GRIDS_HZ[1]))]
 }

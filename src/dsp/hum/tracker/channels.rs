@@ -10,7 +10,7 @@ use crate::dsp::simd::Lanes;
 
 /// What is estimated for each channel of a group.
 #[derive(Clone, Copy, Debug)]
-pub struct ChannelTracker<V> {
+pub struct GroupTracker<V> {
     pub level: KalmanBank<V, { LEVEL_NOISES.len() }>,
     /// The channel's own phase, in which harmonic `k` turns `k` times as far.
     lag: KalmanBank<V, { LAG_NOISES.len() }>,
@@ -35,7 +35,7 @@ pub struct ChannelTracker<V> {
     pub powers: [V; 2],
 }
 
-impl<V: Lanes> ChannelTracker<V> {
+impl<V: Lanes> GroupTracker<V> {
     pub fn new(layout: &Layout) -> Self {
         Self {
             level: KalmanBank::new(&LEVEL_NOISES, |[_, rate, acceleration]| {

@@ -11,7 +11,7 @@ mod step;
 
 use std::f64::consts::{PI, TAU};
 
-use self::channels::{ChannelTracker, growth};
+use self::channels::{GroupTracker, growth};
 use self::harmonics::Harmonics;
 use self::kalman::Measurement;
 use self::line::LineTracker;
@@ -30,7 +30,7 @@ const END_WEIGHT: f64 = 0.25 - 1.0 / (PI * PI);
 pub struct Tracker<V> {
     mains: PhaseTracker<V>,
     harmonics: Vec<Harmonics<V>>,
-    groups: Vec<ChannelTracker<V>>,
+    groups: Vec<GroupTracker<V>>,
     /// For each group, a line for each of `harmonics`.
     lines: Vec<LineTracker<V>>,
 }
@@ -40,7 +40,7 @@ impl<V: Lanes> Tracker<V> {
         Self {
             mains: PhaseTracker::new(0.0, 0.0),
             harmonics: vec![Harmonics::default(); layout.most_vectors()],
-            groups: vec![ChannelTracker::new(layout); layout.groups()],
+            groups: vec![GroupTracker::new(layout); layout.groups()],
             lines: vec![LineTracker::default(); layout.groups() * layout.most_vectors()],
         }
     }
@@ -52,7 +52,7 @@ impl<V: Lanes> Tracker<V> {
         };
         let settled_hz = layout.nominal_near(hz).filter(is_usual).unwrap_or(hz);
         self.mains = PhaseTracker { settled_hz, ..PhaseTracker::new(hz, hz_variance) };
-        self.groups.fill(ChannelTracker::new(layout));
+        self.groups.fill(GroupTracker::new(layout));
         // Buzz is best measured in the pause in which it was found.
         let harmonics = TUNING.least_harmonics as usize * if layout.channels <= LANES { 3 } else { 1 };
         self.extend(layout, layout.vectors(harmonics));
@@ -116,7 +116,7 @@ impl<V: Lanes> Tracker<V> {
         self.mains.quiet_seconds
     }
 
-    pub fn group(&self, group: usize) -> &ChannelTracker<V> {
+    pub fn group(&self, group: usize) -> &GroupTracker<V> {
         &self.groups[group]
     }
 
