@@ -156,7 +156,7 @@ fn trend(segment: &[f64]) -> Option<(f64, f64)> {
     Some((mean_y - joint / spread * mean_n, joint / spread))
 }
 
-#[cfg(test)]
+#[cfg(all(test, feature = "cli"))]
 mod tests {
     use super::*;
 

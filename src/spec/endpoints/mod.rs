@@ -196,7 +196,7 @@ impl OutputSpec {
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, feature = "cli"))]
 mod tests {
     use super::*;
     use crate::Spec;
