@@ -249,3 +249,19 @@ fn very_strong_hum_is_not_taken_for_the_other_grid() {
     let scene = Scene::noise(2048.0, 20.0, 0.0005, 18).with_hum(60.0, &BUZZ[..3]);
     scene.assert_clean_throughout(&scene.cleaned_offline(""), -60.0);
 }
+
+#[test]
+fn dead_and_railed_channels_change_nothing_in_the_others() {
+    // At this rate the third and the fifth harmonic would alias on to the fundamental.
+    let humming = |seed| Scene::noise(200.0, 30.0, 0.05, seed).with_hum(50.0, &[(1, 1.0)]);
+    let dead = Scene::noise(200.0, 30.0, 0.0, 0);
+    let mut railed = humming(9);
+    railed.hum[200..].fill(0.0);
+    railed.clean[200..].fill(5.0);
+    for idle in [dead, railed] {
+        let scenes: Vec<_> = (0..4).map(humming).chain(std::iter::repeat_n(idle, 4)).collect();
+        for (scene, output) in scenes.iter().zip(together(&scenes, "")).take(4) {
+            scene.assert_clean_throughout(&output, -35.0);
+        }
+    }
+}

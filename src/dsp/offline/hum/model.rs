@@ -58,7 +58,8 @@ impl<'a> HumModel<'a> {
             let presences: Vec<Presence> = pools.iter().map(|pools| Presence::of_pools(pools)).collect();
             let powers: Vec<f64> = presences.iter().map(|presence| presence.power).collect();
             for (index, (line, presence)) in lines.iter_mut().zip(presences).enumerate() {
-                *line = Steady::rough(presence);
+                // A dead or railed channel has measured nothing, so it has no say in which of two aliases is hum.
+                *line = if presence.variance > 0.0 { Steady::rough(presence) } else { Steady::default() };
                 clear[index] += usize::from(presence.significance > COMMON);
                 is_worth[index] |= presence.significance > CHANNEL
                     || presence.persistence > PERSISTENT
