@@ -1,15 +1,6 @@
-//! The states of a run of channels that share a layout, and the passes that filter them.
+//! What a filter needs of the lattices of a run of channels, whichever way they are computed.
 
 use std::ops::Range;
-
-use super::layout::{Buffer, LaneLayout, StateSlot, Tile};
-use super::mono::{self, MonoPass};
-use super::pass::{Join, KernelPass, PassInput};
-use super::{channel_parallel, sweep};
-use crate::dsp::simd::{Aligned, Column, ColumnMut};
-
-/// Samples that a pass holds between tiles: half of a level-1 cache.
-const SCRATCH_SAMPLES: usize = 2048;
 
 /// What the filter takes off each channel before the lattices, and puts back after them. Each has a vector's
 /// worth to spare at its end.
@@ -27,151 +18,25 @@ pub struct FrameSpan<'a> {
     pub frames: usize,
 }
 
-/// Channels in groups of the layout's width, of which the last may be short.
-#[derive(Clone, Debug)]
-pub struct ChannelBank {
-    layout: LaneLayout,
-    channels: Range<usize>,
-    /// The samples in a frame.
-    stride: usize,
-    /// Whether a lone tile may run on the `mono` kernel.
-    is_mono: bool,
-    pub states: Aligned,
-    scratch: Aligned,
-}
+/// The states of adjacent channels, in groups that are filtered together. The last group may be short.
+pub trait Bank {
+    fn channels(&self) -> Range<usize>;
 
-impl ChannelBank {
-    pub fn new(layout: LaneLayout, channels: Range<usize>, stride: usize) -> Self {
-        let states = Aligned::zeros(channels.len().div_ceil(layout.width) * layout.state_len);
-        let is_mono =
-            stride == 1 && layout.width == layout.lanes && layout.slots.len() <= mono::MOST_SECTIONS;
-        Self { layout, channels, stride, is_mono, states, scratch: Aligned::zeros(SCRATCH_SAMPLES) }
-    }
+    fn group_width(&self) -> usize;
 
-    /// The channels of each group.
-    pub fn groups(&self) -> impl Iterator<Item = Range<usize>> + use<> {
-        self.split(self.layout.width)
-    }
+    fn process_all(&mut self, run: &mut FrameSpan, offsets: &Offsets);
 
-    fn split(&self, width: usize) -> impl Iterator<Item = Range<usize>> + use<> {
-        let end = self.channels.end;
-        self.channels.clone().step_by(width).map(move |first| first..end.min(first + width))
-    }
-
-    pub fn channels(&self) -> Range<usize> {
-        self.channels.clone()
-    }
-
-    /// Filters all its channels in a run.
-    pub fn process_all(&mut self, run: &mut FrameSpan, offsets: &Offsets) {
-        // Not `split`, whose division shows in a short block.
-        let mut first = self.channels.start;
-        while first < self.channels.end {
-            let end = self.channels.end.min(first + self.layout.groups_per_pass * self.layout.width);
-            self.process(first..end, run, offsets);
-            first = end;
-        }
-    }
-
-    /// Filters the channels of one group, or of the groups that share a pass.
-    #[inline(always)]
-    pub fn process(&mut self, group: Range<usize>, run: &mut FrameSpan, offsets: &Offsets) {
-        let layout = &self.layout;
-        if self.is_mono
-            && let [tile @ Tile { join: Some((gain, side)), .. }] = &layout.tiles[..]
-        {
-            let to = ColumnMut::new(run.output, 1, 1);
-            return layout.set.dispatch(MonoPass {
-                coefficients: &tile.coefficients,
-                states: &mut self.states,
-                ladder: tile.ladder,
-                frames: run.frames,
-                from: run.input.map_or(to.as_column(), |input| Column::new(input, 1)),
-                to,
-                offset: offsets.input[0],
-                gain: *gain,
-                dry_gain: side.map_or(0.0, |side| side.gain),
-                output_offset: offsets.output[0],
-            });
-        }
-        self.process_tiles(group, run, offsets);
-    }
-
-    #[inline(never)]
-    fn process_tiles(&mut self, group: Range<usize>, run: &mut FrameSpan, offsets: &Offsets) {
-        const NO_OFFSETS: &[f64] = &[0.0; channel_parallel::MOST_CHANNELS];
-        let (LaneLayout { set, width, .. }, stride) = (&self.layout, self.stride);
-        let (start, row) = (self.state_start(group.start), group.len().max(*width));
-        // A lone tile needs no scratch.
-        let most_frames = if self.layout.tiles.len() == 1 {
-            run.frames
-        } else {
-            sweep::whole_sweeps(SCRATCH_SAMPLES / row)
-        };
-        let scratch = ColumnMut::new(&mut self.scratch, row, row);
-        let mut done = 0;
-        while done < run.frames {
-            let first = done * stride + group.start;
-            let block = ColumnMut::new(&mut run.output[first..], stride, group.len());
-            let input = run.input.map_or(block.as_column(), |input| Column::new(&input[first..], stride));
-            let read = |buffer| match buffer {
-                Buffer::Input => PassInput { column: input, offsets: &offsets.input[group.start..] },
-                Buffer::Block | Buffer::Output => {
-                    PassInput { column: block.as_column(), offsets: NO_OFFSETS }
-                }
-                Buffer::Scratch => PassInput { column: scratch.as_column(), offsets: NO_OFFSETS },
-            };
-            for tile in &self.layout.tiles {
-                let offsets =
-                    if tile.to == Buffer::Output { &offsets.output[group.start..] } else { NO_OFFSETS };
-                let mut pass = KernelPass {
-                    coefficients: &tile.coefficients,
-                    states: &mut self.states[start + tile.state_start..],
-                    state_stride: self.layout.state_len,
-                    channels: group.len(),
-                    frames: most_frames.min(run.frames - done),
-                    from: read(tile.from),
-                    to: if tile.to == Buffer::Scratch { scratch } else { block },
-                    join: tile.join.map(|(gain, side)| Join {
-                        gain,
-                        side: side.map(|side| (read(side.buffer), side.gain)),
-                        offsets,
-                    }),
-                };
-                (tile.kernel)(*set, &mut pass);
-            }
-            done += most_frames;
-        }
-    }
-
-    /// Where a channel's lane lies in the first vector of its group's state.
-    fn state_start(&self, channel: usize) -> usize {
-        let (index, width) = (channel - self.channels.start, self.layout.width);
-        (index >> width.ilog2()) * self.layout.state_len + (index & (width - 1))
-    }
+    /// Filters the channels of one group.
+    fn process(&mut self, group: Range<usize>, run: &mut FrameSpan, offsets: &Offsets);
 
     /// The state of each section of one channel.
-    pub fn states_of(&self, channel: usize) -> impl Iterator<Item = [f64; 2]> {
-        let states = &self.states[self.state_start(channel)..];
-        let state =
-            |&StateSlot { index, gain }| [gain * states[index], gain * states[index + self.layout.lanes]];
-        self.layout.slots.iter().map(state)
-    }
+    fn states_of(&self, channel: usize) -> impl Iterator<Item = [f64; 2]>;
 
     /// Adds `amount` times `changes`, which has an entry for each section, to the states of one channel.
-    pub fn add_to_states(&mut self, channel: usize, amount: f64, changes: &[[f64; 2]]) {
-        let start = self.state_start(channel);
-        for (slot, change) in self.layout.slots.iter().zip(changes) {
-            self.states[start + slot.index] += amount * change[0] / slot.gain;
-            self.states[start + slot.index + self.layout.lanes] += amount * change[1] / slot.gain;
-        }
-    }
+    fn add_to_states(&mut self, channel: usize, amount: f64, changes: &[[f64; 2]]);
 
-    pub fn clear_states(&mut self, channel: usize) {
-        let start = self.state_start(channel);
-        for slot in &self.layout.slots {
-            self.states[start + slot.index] = 0.0;
-            self.states[start + slot.index + self.layout.lanes] = 0.0;
-        }
-    }
+    fn clear_states(&mut self, channel: usize);
+
+    /// `other` runs the same circuit on the same channels.
+    fn copy_states_from(&mut self, other: &Self);
 }

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::bank::{ChannelBank, FrameSpan, Offsets};
+use super::bank::{Bank, FrameSpan, Offsets};
 use super::circuit::Circuit;
 use super::gaps::{GapHistory, GapPolicy, LatticeInput};
 use crate::dsp::simd::{MAX_LANES, sum_of_squares};
@@ -67,7 +67,7 @@ impl ChannelStates {
 
     /// Filters a run of at least one frame.
     #[inline(always)]
-    pub fn process(&mut self, circuit: &Circuit, banks: &mut [ChannelBank], mut run: FrameSpan) {
+    pub fn process(&mut self, circuit: &Circuit, banks: &mut [impl Bank], mut run: FrameSpan) {
         let input = run.input.unwrap_or(run.output);
         if self.all_unbroken && surely_usable(input) {
             let last_frame = input.len() - self.count();
@@ -79,7 +79,10 @@ impl ChannelStates {
                 run.output.copy_from_slice(input);
             }
             for bank in banks {
-                bank.groups().for_each(|group| self.process_with_gaps(circuit, bank, group, run.output));
+                let (channels, width) = (bank.channels(), bank.group_width());
+                for first in channels.clone().step_by(width) {
+                    self.process_with_gaps(circuit, bank, first..channels.end.min(first + width), run.output);
+                }
             }
             self.all_unbroken = self.gaps.iter().all(GapHistory::is_unbroken);
         }
@@ -91,7 +94,7 @@ impl ChannelStates {
     fn process_with_gaps(
         &mut self,
         circuit: &Circuit,
-        bank: &mut ChannelBank,
+        bank: &mut impl Bank,
         group: Range<usize>,
         run: &mut [f64],
     ) {
@@ -170,7 +173,7 @@ impl ChannelStates {
 
     fn catch_up(
         &mut self,
-        bank: &mut ChannelBank,
+        bank: &mut impl Bank,
         group: Range<usize>,
         run: &mut [f64],
         filtered: &mut usize,
@@ -189,7 +192,7 @@ impl ChannelStates {
     /// Moves the offset of each channel that has fallen far below it, without changing the output.
     ///
     /// Otherwise one wild first sample would round away the signal for ever.
-    pub fn follow_offsets(&mut self, circuit: &Circuit, bank: &mut ChannelBank) {
+    pub fn follow_offsets(&mut self, circuit: &Circuit, bank: &mut impl Bank) {
         for channel in bank.channels() {
             let (offset, sample) = (self.offsets.input[channel], self.last_inputs[channel]);
             if sample.abs() < offset.abs() / 2.0 {

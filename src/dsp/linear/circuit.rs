@@ -86,13 +86,19 @@ impl Circuit {
     pub fn respond_to_ramp(&self, frames: u64, states: &mut [[f64; 2]]) {
         states.fill([0.0; 2]);
         for frame in 1..=frames {
-            self.forks.iter().fold(frame as f64, |input, fork| {
-                let [main, side] = [&fork.main, &fork.side].map(|branch| {
-                    branch.clone().fold(input, |x, index| self.sections[index].step(x, &mut states[index]))
-                });
-                main + fork.side_weight * side
-            });
+            self.step(frame as f64, states);
         }
+    }
+
+    /// Takes one sample, and returns the output.
+    pub fn step(&self, input: f64, states: &mut [[f64; 2]]) -> f64 {
+        let output = self.forks.iter().fold(input, |input, fork| {
+            let [main, side] = [&fork.main, &fork.side].map(|branch| {
+                branch.clone().fold(input, |x, index| self.sections[index].step(x, &mut states[index]))
+            });
+            main + fork.side_weight * side
+        });
+        self.gain * output
     }
 
     /// The slope, for each frame, of the ramp that best explains `states`, given the last input.

@@ -8,7 +8,7 @@
 //! - **Lanes are sections** when `WIDTH` is less: the spare lanes hold later sections of the same channels.
 //!   It costs one shuffle a step and a longer ramp, but it fills the vector for mono and stereo.
 //!
-//! Three kernels run them, and `mono` a single channel of up to three sections:
+//! Three kernels run them:
 //!
 //! - A `wavefront` keeps the states in registers. It wins for a few vectors, whose time is that of the feedback
 //!   loop, which a trip through memory would lengthen.

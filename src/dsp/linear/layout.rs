@@ -6,7 +6,6 @@ use super::channel_parallel;
 use super::circuit::Circuit;
 use super::kernel::{self, Kernel, TileShape};
 use super::lattices::{COEFFICIENT_ROWS, STATE_ROWS};
-use super::mono;
 use super::section::Section;
 use super::sweep;
 use crate::dsp::simd::{Aligned, InstructionSet};
@@ -37,7 +36,6 @@ pub struct LaneLayout {
 #[derive(Clone, Debug)]
 pub struct Tile {
     pub kernel: Kernel,
-    pub ladder: bool,
     pub coefficients: Aligned,
     /// Where its part of a group's state begins.
     pub state_start: usize,
@@ -82,10 +80,6 @@ impl LaneLayout {
         let cycles = |layout: &Self| layout.cycles_per_frame * channels.div_ceil(layout.width) as f64;
         let sets = InstructionSet::available()
             .filter(|other| (set.lanes().min(4)..=set.lanes()).contains(&other.lanes()));
-        if channels == 1 && circuit.sections.len() <= mono::MOST_SECTIONS {
-            let narrowest = sets.last().expect("`set` is among those available");
-            return Self::new(circuit, narrowest, narrowest.lanes(), channels);
-        }
         let layouts =
             sets.flat_map(|set| Self::widths(set).map(move |width| Self::new(circuit, set, width, channels)));
         layouts.min_by(|a, b| cycles(a).total_cmp(&cycles(b))).expect("`set` is among those available")
@@ -195,7 +189,6 @@ impl LaneLayout {
         }
         self.tiles.push(Tile {
             kernel: shape.kernel(),
-            ladder,
             coefficients,
             state_start: self.state_len,
             from: from.buffer,

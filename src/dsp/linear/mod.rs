@@ -1,8 +1,8 @@
 //! Runs a cascade of networks on every channel of a block.
 //!
 //! Networks become a `circuit` of `section`s, which a `layout` cuts into tiles for a `kernel`. A `bank` holds
-//! the tiles' states, and `channels` handles offsets and `gaps`. No crate vectorises lattices, or any recursive
-//! filter across its sections.
+//! the states, `tiled` or `mono`, and `channels` handles offsets and `gaps`. No crate vectorises lattices, or any
+//! recursive filter across its sections.
 
 mod bank;
 mod channel_parallel;
@@ -18,12 +18,17 @@ mod section;
 mod sweep;
 #[cfg(test)]
 mod tests;
+mod tiled;
 mod wavefront;
 
-use bank::{ChannelBank, FrameSpan};
+use std::ops::Range;
+
+use bank::{Bank, FrameSpan};
 use channels::ChannelStates;
 use circuit::Circuit;
 use layout::LaneLayout;
+use mono::MonoBank;
+use tiled::TiledBank;
 
 use super::Network;
 use super::simd::InstructionSet;
@@ -38,32 +43,42 @@ const OFFSET_CHECK_FRAMES: usize = 4096;
 pub struct LinearFilter {
     networks: Vec<Network>,
     circuit: Circuit,
-    banks: Vec<ChannelBank>,
+    banks: Banks,
     channels: Box<ChannelStates>,
     frames_to_offset_check: usize,
 }
 
+#[derive(Clone, Debug)]
+enum Banks {
+    Tiled(Vec<TiledBank>),
+    Mono(Box<MonoBank>),
+}
+
+impl Banks {
+    fn quickest(circuit: &Circuit, channels: usize) -> Self {
+        let set = InstructionSet::chosen();
+        if channels == 1 && circuit.sections.len() <= mono::MOST_SECTIONS {
+            return Self::Mono(Box::new(MonoBank::new(circuit, set)));
+        }
+        // The channels that fill vectors get one layout, and those left over another.
+        let whole = channels - channels % set.lanes();
+        let runs = [0..whole, whole..channels].into_iter().filter(|run| !run.is_empty());
+        let bank =
+            |run: Range<usize>| TiledBank::new(LaneLayout::quickest(circuit, set, run.len()), run, channels);
+        Self::Tiled(runs.map(bank).collect())
+    }
+}
+
 impl LinearFilter {
     pub fn new(networks: &[Network], channels: usize) -> Self {
-        let set = InstructionSet::chosen();
-        Self::with_layouts(networks, channels, set.lanes(), |circuit, count| {
-            LaneLayout::quickest(circuit, set, count)
-        })
+        Self::with_banks(networks, channels, |circuit| Banks::quickest(circuit, channels))
     }
 
-    /// The channels that fill vectors of `lanes` get one layout, and those left over another.
-    fn with_layouts(
-        networks: &[Network],
-        channels: usize,
-        lanes: usize,
-        layout: impl Fn(&Circuit, usize) -> LaneLayout,
-    ) -> Self {
+    fn with_banks(networks: &[Network], channels: usize, banks: impl FnOnce(&Circuit) -> Banks) -> Self {
         let circuit = Circuit::new(networks);
-        let whole = channels - channels % lanes;
-        let runs = [0..whole, whole..channels].into_iter().filter(|run| !run.is_empty());
         Self {
             networks: networks.to_vec(),
-            banks: runs.map(|run| ChannelBank::new(layout(&circuit, run.len()), run, channels)).collect(),
+            banks: banks(&circuit),
             channels: Box::new(ChannelStates::new(&circuit, channels, OFFSET_CHECK_FRAMES)),
             circuit,
             frames_to_offset_check: OFFSET_CHECK_FRAMES,
@@ -92,14 +107,29 @@ impl LinearFilter {
                 output: &mut output[samples],
                 frames,
             };
-            self.channels.process(&self.circuit, &mut self.banks, run);
+            match &mut self.banks {
+                Banks::Tiled(banks) => self.channels.process(&self.circuit, banks, run),
+                Banks::Mono(bank) => {
+                    self.channels.process(&self.circuit, std::slice::from_mut(&mut **bank), run)
+                }
+            }
             done += frames;
             self.frames_to_offset_check -= frames;
             if self.frames_to_offset_check == 0 {
-                self.banks.iter_mut().for_each(|bank| self.channels.follow_offsets(&self.circuit, bank));
-                self.frames_to_offset_check = OFFSET_CHECK_FRAMES;
+                self.follow_offsets();
             }
         }
+    }
+
+    #[cold]
+    fn follow_offsets(&mut self) {
+        match &mut self.banks {
+            Banks::Tiled(banks) => {
+                banks.iter_mut().for_each(|bank| self.channels.follow_offsets(&self.circuit, bank))
+            }
+            Banks::Mono(bank) => self.channels.follow_offsets(&self.circuit, &mut **bank),
+        }
+        self.frames_to_offset_check = OFFSET_CHECK_FRAMES;
     }
 
     /// Starts again, in the steady state of the next sample.
@@ -120,8 +150,12 @@ impl LinearFilter {
 
     /// Continues from where `other`, of the same design, has got to.
     pub fn copy_state_from(&mut self, other: &Self) {
-        for (ours, theirs) in self.banks.iter_mut().zip(&other.banks) {
-            ours.states.copy_from_slice(&theirs.states);
+        match (&mut self.banks, &other.banks) {
+            (Banks::Tiled(ours), Banks::Tiled(theirs)) => {
+                ours.iter_mut().zip(theirs).for_each(|(ours, theirs)| ours.copy_states_from(theirs));
+            }
+            (Banks::Mono(ours), Banks::Mono(theirs)) => ours.copy_states_from(theirs),
+            _ => unreachable!("one design has one kind of bank"),
         }
         self.channels.copy_from(&other.channels);
         self.frames_to_offset_check = other.frames_to_offset_check;

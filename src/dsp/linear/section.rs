@@ -99,8 +99,9 @@ impl Section {
     /// Takes one sample, and returns the output.
     pub fn step(&self, input: f64, state: &mut [f64; 2]) -> f64 {
         let [s1, s2] = *state;
-        let next = input - self.k2 * s2 - self.k1 * s1;
-        *state = [next, self.k1 * next + s1];
+        let inner = input - self.k2 * s2;
+        // Not `k1 s1' + s1`, which cancels when `k1` is near ±1.
+        *state = [inner - self.k1 * s1, self.k1 * inner + complement(self.k1) * s1];
         self.output(input, [s1, s2])
     }
 

@@ -56,6 +56,12 @@ impl<'a> Column<'a> {
         Vector::load(simd, &lanes)
     }
 
+    /// `COUNT` adjacent samples, from `index` on.
+    #[inline(always)]
+    pub fn samples<const COUNT: usize>(&self, index: usize) -> [f64; COUNT] {
+        self.get(index).expect("a read within the column")
+    }
+
     /// The first `channels` of `FRAMES` frames from `frame` on.
     #[inline(always)]
     pub fn rows<const FRAMES: usize>(&self, frame: usize, channels: usize) -> ColumnRows<Self, FRAMES> {
@@ -125,8 +131,13 @@ impl<'a> ColumnMut<'a> {
 
     #[inline(always)]
     fn set<S: Simd, const COUNT: usize>(&self, index: usize, vector: Vector<S>) {
+        self.set_samples(index, *vector.to_array().first_chunk::<COUNT>().expect("a lane for each sample"));
+    }
+
+    /// Overwrites adjacent samples, from `index` on.
+    #[inline(always)]
+    pub fn set_samples<const COUNT: usize>(&self, index: usize, samples: [f64; COUNT]) {
         assert!(index < self.samples.len().saturating_sub(COUNT - 1), "a write past the end of a column");
-        let samples = *vector.to_array().first_chunk::<COUNT>().expect("a lane for each sample");
         // SAFETY: `index + COUNT <= len`, and an array is aligned as its items are. Cells may be written
         // through a shared borrow.
         unsafe { self.samples.as_ptr().add(index).cast::<[f64; COUNT]>().cast_mut().write(samples) }

@@ -74,6 +74,32 @@ impl InstructionSet {
             Self::EightLanes => pulp::Scalar512b.vectorize(work),
         }
     }
+
+    /// As [`Self::dispatch`] with at most two lanes, between which a shuffle takes one cycle and not up to six.
+    #[inline(always)]
+    pub fn dispatch_narrow<Work: WithSimd>(self, work: Work) -> Work::Output {
+        #[cfg(target_arch = "x86_64")]
+        {
+            let simd = match self {
+                Self::Native(Arch::V4(simd)) => *simd,
+                Self::Native(Arch::V3(simd)) => simd,
+                #[cfg(test)]
+                Self::TwoLanes => return pulp::Scalar128b.vectorize(work),
+                _ => return pulp::Scalar.vectorize(work),
+            };
+            // Its own `vectorize` would hand `work` the wide set.
+            simd.vectorize(
+                #[inline(always)]
+                || work.with_simd(pulp::x86::V3_128b(simd)),
+            )
+        }
+        #[cfg(not(target_arch = "x86_64"))]
+        match self {
+            Self::Native(arch) => arch.dispatch(work),
+            #[cfg(test)]
+            _ => pulp::Scalar128b.vectorize(work),
+        }
+    }
 }
 
 /// Runs plain loops, which the compiler may then vectorise: `vectorized(#[inline(always)] || ...)`.

@@ -87,7 +87,7 @@ fn any_network() -> impl Strategy<Value = Network> {
 
 proptest! {
     #![proptest_config(ProptestConfig {
-        cases: 48,
+        cases: 96,
         rng_seed: RngSeed::Fixed(1),
         failure_persistence: None,
         ..ProptestConfig::default()
@@ -105,8 +105,8 @@ proptest! {
 
     #[test]
     fn any_split_into_blocks_gives_the_same_bits(
-        networks in prop_oneof![vec(any_network(), 1..3), Just(vec![notch(1.2, 0.3)])],
-        channels in 1..12_usize,
+        networks in prop_oneof![vec(any_network(), 1..3), Just(vec![notch(1.2, 0.3)]), Just(vec![ladder_derivative(1.0)])],
+        channels in prop_oneof![Just(1), 1..12_usize],
         blocks in vec(prop_oneof![0..3_usize, 0..50_usize], 1..8),
         gaps in vec((0..200_usize, 0..12_usize, 1..50_usize), 0..4),
         seed: u64,
@@ -227,8 +227,26 @@ fn one_channel_through_a_few_sections_agrees_with_the_scalar_lattice() {
     for count in 1..=mono::MOST_SECTIONS + 1 {
         let upper = vec![Allpass::Second { k1: -0.6, k2: 0.8 }; count];
         let ladders = vec![Ladder { k1: 0.3, k2: 0.5, taps: [0.2, -0.7, 0.4] }; count];
-        for network in [Network::Sum { gain: 0.5, upper, lower: vec![] }, Network::Cascade(ladders)] {
+        let (first, rest) = upper.split_at(1);
+        let fork = Network::Difference { gain: 2.0, upper: rest.to_vec(), lower: first.to_vec() };
+        for network in [Network::Sum { gain: 0.5, upper, lower: vec![] }, fork, Network::Cascade(ladders)] {
             assert_every_layout_is_as_scalar(&[network], 1, &noise_from_rest(1, 1, 70));
+        }
+    }
+}
+
+#[test]
+fn one_channel_gets_through_gaps_as_each_of_two_does() {
+    let mut input = noise(6, 300);
+    // Gaps that begin and end at every place in a step.
+    for (start, len) in [(100, 1), (153, 2), (206, 7), (251, 3)] {
+        input[start..start + len].fill(f64::NAN);
+    }
+    let twice: Vec<f64> = input.iter().flat_map(|&sample| [sample; 2]).collect();
+    for network in [notch(1.2, 0.3), ladder_derivative(1.0)] {
+        let stereo = filtered(&mut LinearFilter::new(std::slice::from_ref(&network), 2), &twice);
+        for (ours, theirs) in mono(&network, &input).iter().zip(stereo.iter().step_by(2)) {
+            assert!((ours - theirs).abs() < 1e-12 || ours.is_nan() && theirs.is_nan(), "{ours} for {theirs}");
         }
     }
 }

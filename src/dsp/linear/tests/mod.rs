@@ -11,12 +11,17 @@ use crate::dsp::{Allpass, Ladder};
 fn every_layout(networks: &[Network], channels: usize) -> impl Iterator<Item = LinearFilter> {
     let sets = InstructionSet::all_widths();
     let shapes = sets.flat_map(|set| LaneLayout::widths(set).map(move |width| (set, width)));
-    let forced = shapes.map(move |(set, width)| {
-        LinearFilter::with_layouts(networks, channels, 1, |circuit, count| {
-            LaneLayout::new(circuit, set, width, count)
+    let tiled = shapes.map(move |(set, width)| {
+        LinearFilter::with_banks(networks, channels, |circuit| {
+            let layout = LaneLayout::new(circuit, set, width, channels);
+            Banks::Tiled(vec![TiledBank::new(layout, 0..channels, channels)])
         })
     });
-    forced.chain([LinearFilter::new(networks, channels)])
+    let is_mono = channels == 1 && Circuit::new(networks).sections.len() <= mono::MOST_SECTIONS;
+    let mono = InstructionSet::all_widths().filter(move |_| is_mono).map(move |set| {
+        LinearFilter::with_banks(networks, 1, |circuit| Banks::Mono(Box::new(MonoBank::new(circuit, set))))
+    });
+    tiled.chain(mono).chain([LinearFilter::new(networks, channels)])
 }
 
 fn filtered(filter: &mut LinearFilter, input: &[f64]) -> Vec<f64> {
