@@ -57,16 +57,18 @@ impl StrayWatch {
 
     pub fn push(&mut self, frames: &[f64]) {
         let room = ((SECONDS * self.rate_hz).ceil() as usize).saturating_sub(self.frames);
-        for frame in frames.chunks_exact(self.width).take(room) {
-            let is_first = self.frames.is_multiple_of(self.decimation);
-            for (channel, kept) in &mut self.channels {
-                match kept.last_mut().filter(|_| !is_first) {
+        let count = room.min(frames.len() / self.width);
+        for (channel, kept) in &mut self.channels {
+            let mut place = self.frames % self.decimation;
+            for frame in frames.chunks_exact(self.width).take(count) {
+                match kept.last_mut().filter(|_| place > 0) {
                     Some(sum) => *sum += frame[*channel],
                     None => kept.push(frame[*channel]),
                 }
+                place = if place + 1 == self.decimation { 0 } else { place + 1 };
             }
-            self.frames += 1;
         }
+        self.frames += count;
     }
 
     /// The highest line that could be mains, lasts longer than a note, and is no harmonic of `mains_hz`.

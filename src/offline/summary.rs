@@ -40,11 +40,8 @@ pub struct Summary {
 impl Summary {
     pub(super) fn new<P>(routed: &[Routed<P>]) -> Self {
         let wraps = routed.iter().map(|track| WrapWatch::new(&track.input, &track.differentiated));
-        let strays = routed.iter().map(|Routed { output, .. }| {
-            let width = output.channels.len();
-            let filtered: Vec<usize> =
-                (0..width).filter(|&index| output.channels[index].history.filtered).collect();
-            StrayWatch::new(output.rate_hz, width, &filtered)
+        let strays = routed.iter().map(|Routed { output, hum_channels, .. }| {
+            StrayWatch::new(output.rate_hz, output.channels.len(), hum_channels)
         });
         Self { wraps: wraps.collect(), strays: strays.collect(), ..Self::default() }
     }

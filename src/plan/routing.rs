@@ -1,5 +1,7 @@
 //! Routes each designed stage to its channels, and describes the channels that come out.
 
+use std::collections::BTreeSet;
+
 use super::stages::check_rate;
 use crate::design::DesignError;
 use crate::dsp::Pipeline;
@@ -19,6 +21,9 @@ pub struct Routed<P = Pipeline> {
     /// The indices of the input channels that are differentiated with no `wrap`.
     #[cfg(feature = "cli")]
     pub differentiated: Vec<usize>,
+    /// The indices of the output channels that a `hum` stage has written.
+    #[cfg(feature = "cli")]
+    pub hum_channels: Vec<usize>,
 }
 
 /// A kind of pipeline: the causal one, or that for whole recordings.
@@ -57,6 +62,7 @@ struct TrackPlan<F> {
     stages: Vec<Placed<F>>,
     warnings: Vec<String>,
     differentiated: Vec<usize>,
+    hum_channels: BTreeSet<usize>,
 }
 
 #[cfg(feature = "cli")]
@@ -82,7 +88,12 @@ pub(super) fn route<P: Routable>(
 ) -> Result<Vec<Routed<P>>, SpecError> {
     inputs.iter().try_for_each(|track| check_stream(track.rate_hz, track.channels.len()))?;
     let mut tracks = inputs.to_vec();
-    let empty = |_| TrackPlan { stages: Vec::new(), warnings: Vec::new(), differentiated: Vec::new() };
+    let empty = |_| TrackPlan {
+        stages: Vec::new(),
+        warnings: Vec::new(),
+        differentiated: Vec::new(),
+        hum_channels: BTreeSet::new(),
+    };
     let mut plans: Vec<_> = inputs.iter().map(empty).collect();
     for (index, stage) in spec.stages.iter().enumerate() {
         let mut add_stage = || {
@@ -115,6 +126,9 @@ pub(super) fn route<P: Routable>(
                         placed.wrap = derivative.wrap;
                         plan.differentiated.extend(placed.reads.iter().filter(|_| derivative.wrap.is_none()));
                     }
+                    if matches!(stage.kind, StageKind::Hum(_)) {
+                        plan.hum_channels.extend(&placed.writes);
+                    }
                     plan.stages.push(placed);
                     plan.warnings.extend(designed.warnings);
                 }
@@ -127,6 +141,8 @@ pub(super) fn route<P: Routable>(
     let routed = inputs.iter().zip(tracks).zip(plans).map(|((input, output), plan)| Routed {
         #[cfg(feature = "cli")]
         differentiated: plan.differentiated_without_wrap(input.channels.len()),
+        #[cfg(feature = "cli")]
+        hum_channels: plan.hum_channels.into_iter().collect(),
         pipeline: P::assemble(input, output.channels.len(), plan.stages, &plan.warnings),
         #[cfg(feature = "cli")]
         input: input.clone(),

@@ -95,3 +95,12 @@ fn a_strong_line_that_stayed_is_named_with_the_setting_that_takes_it() {
     let railway = Scene::noise(500.0, 12.0, 0.05, 7).with_hum(16.7, &[(1, 1.0)]);
     filter("", 500, 1, &railway.input()).0.exits(0, &["`mains = 16.7`"]);
 }
+
+#[test]
+fn a_line_in_a_channel_that_no_hum_stage_has_is_not_said_to_have_stayed() {
+    let humming = Scene::noise(500.0, 12.0, 0.05, 8).with_hum(50.0, BUZZ);
+    let railway = Scene::noise(500.0, 12.0, 0.05, 9).with_hum(16.7, &[(1, 1.0)]);
+    let keys = "channels = [1]\n[[stage]]\nkind = \"notch\"\nfundamental = 100\nharmonics = 1\n";
+    let (ran, _) = filter(keys, 500, 2, &interleave(&[humming.input(), railway.input()]));
+    assert!(!ran.stderr.contains("WARN"), "{}", ran.stderr);
+}
