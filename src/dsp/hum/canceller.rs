@@ -159,6 +159,11 @@ impl<V: Lanes> LaneCanceller<V> {
         }
         lock.usual_power += (removed - lock.usual_power) * layout.share(TUNING.noise_seconds);
         lock.blocks += 1;
+        // At a low rate an alias may chase the other grid's hum, so that no less is removed.
+        if tracker.does_harm(layout) {
+            lock.log_odds = 0.0;
+            lock.blocks = if state.is_searching { lock.blocks } else { 0 };
+        }
         false
     }
 

@@ -6,7 +6,7 @@ use crate::dsp::simd::Lanes;
 /// Powers of larger samples would overflow.
 const LARGEST_SAMPLE: f64 = 1e140;
 /// The share of each block that must be usable for a measurement to count.
-const LEAST_USABLE: f64 = 0.75;
+pub const LEAST_USABLE: f64 = 0.75;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Intake<V> {

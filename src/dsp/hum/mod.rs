@@ -35,8 +35,11 @@ mod tuning;
 mod whitener;
 
 pub use dispatch::Canceller;
+pub(crate) use intake::LEAST_USABLE;
 pub(crate) use layout::Layout;
 pub use layout::{alias_hz, can_follow};
 pub(crate) use phasors::TINY;
 pub use record::Record;
 pub use settings::{Settings, nearest_grid_hz};
+pub(crate) use subtractor::OVERSHOOT;
+pub(crate) use tuning::TUNING;

@@ -11,7 +11,7 @@ use super::tuning::TUNING;
 use crate::dsp::simd::Lanes;
 
 /// The output may leave the input's range by this share of it on either side.
-const OVERSHOOT: f64 = 0.249;
+pub const OVERSHOOT: f64 = 0.249;
 
 #[derive(Clone, Debug)]
 pub struct Subtractor<V> {
@@ -54,16 +54,16 @@ impl<V: Lanes> Subtractor<V> {
             differences: blocks(),
             subtracted: vec![Default::default(); vectors],
         };
+        let mut oscillators = Oscillators::new(layout, vectors, Taper::Hann);
         // In audio, what would leak in is the voice or the music above the fundamental.
-        let corner_hz = if layout.is_audio() {
-            f64::MAX
-        } else {
-            TUNING.emphasis_corner * layout.nominals_hz.first().unwrap_or(&0.0)
-        };
+        if !layout.is_audio() {
+            let corner_hz = TUNING.emphasis_corner * layout.nominals_hz.first().unwrap_or(&0.0);
+            oscillators = oscillators.with_emphasis(layout, corner_hz);
+        }
         let pieces = vec![Rows::default(); groups];
         Self {
             tracker: Tracker::new(layout),
-            oscillators: Oscillators::new(layout, vectors, Taper::Hann).with_emphasis(layout, corner_hz),
+            oscillators,
             fallback: Fallback::new(layout),
             groups: vec![group; groups],
             frame: 0,
@@ -161,7 +161,7 @@ impl<V: Lanes> Subtractor<V> {
             for n in 0..count.min(PIECE_FRAMES) {
                 (residuals[n], kept[n]) = intake.take(inputs[n], hum[n], layout.block_frames as f64);
             }
-            if !layout.is_audio() {
+            if self.fallback.is_used() {
                 differences[..count].copy_from_slice(kept);
             }
             group.intake = intake;

@@ -149,6 +149,11 @@ tuning! {
     misfit_ratio: 10.0,
     restart_seconds: 0.09,
     appear_seconds: 0.7,
+    /// Below the audio rate it is too when its innovations have been this many times its floor for so long, and their
+    /// mean has this share of their power. In a shorter time a burst of EMG would have that by chance.
+    surge_ratio: 30.0,
+    surge_seconds: 0.6,
+    surge_share: 0.4,
     /// It is too when subtracting it has done more harm than good for this long.
     harm_seconds: 0.15,
     /// Among notes a line waits longer: unless the hum stepped this recently, or this share of the plain lines misfit.

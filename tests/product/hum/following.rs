@@ -56,6 +56,17 @@ fn recovers_from_a_jump_in_level_or_phase_within_a_third_of_a_second() {
 }
 
 #[test]
+fn a_surge_goes_within_a_second_though_aliases_beat_with_its_lines() {
+    for (rate, hz) in [(128.0, 50.1), (128.0, 59.9), (250.0, 60.05), (256.0, 59.95)] {
+        for (seed, level) in (0..).zip([10.0, 30.0, 100.0]) {
+            let mains = |t| (hz * t, if t < 8.0 { 1.0 } else { level });
+            let scene = Scene::noise(rate, 12.0, 0.2, seed).with_changing_hum(BUZZ, mains);
+            scene.assert_error_below(-10.0, &scene.cleaned(""), 9.0..12.0, (rate, hz, level));
+        }
+    }
+}
+
+#[test]
 fn recovers_from_a_step_in_frequency() {
     for step_hz in [0.05, 0.3, -0.7, 1.4] {
         let mains =

@@ -45,6 +45,11 @@ impl<V: Lanes> Fallback<V> {
         }
     }
 
+    #[inline(always)]
+    pub fn is_used(&self) -> bool {
+        !self.notches.is_empty()
+    }
+
     pub fn start(&mut self, layout: &Layout, hz: f64) {
         self.coefficients = [
             Coefficients::new(layout, hz, TUNING.spatial_width, 0.0),
@@ -117,7 +122,8 @@ impl<V: Lanes> Fallback<V> {
         }
         for (index, (notch, group)) in self.notches.iter_mut().zip(&self.fundamentals).enumerate() {
             let (line, array) = (&tracker.lines(index)[0], self.arrays.get(index / MOST_GROUPS));
-            let taken = array.map_or(Phasors::ZERO, |array| array.taken(index % MOST_GROUPS));
+            let (taken, takeover) = array
+                .map_or((Phasors::ZERO, 0.0), |array| (array.taken(index % MOST_GROUPS), array.takeover()));
             let hindsight = Hindsight {
                 hum_power: layout.fundamental(line.amplitude.power() * line.shrinkage),
                 total_power: tracker.group(index).powers[0] * 2.0,
@@ -128,8 +134,7 @@ impl<V: Lanes> Fallback<V> {
             let gain = notch.close_block(layout, &self.coefficients[1], hindsight);
             // A quick predictor lifts the noise beside the line, which this much of the notch takes back.
             let least = layout.fundamental(line.drift.gain * line.shrinkage) * TUNING.drift_notch_gain - 0.02;
-            let least = least * (1.0 - array.map_or(0.0, SpatialFilter::takeover));
-            notch.gate.steady_gain = gain.max(least);
+            notch.gate.steady_gain = gain.max(least * (1.0 - takeover));
         }
     }
 

@@ -25,7 +25,7 @@ pub struct GroupTracker<V> {
     /// As in [`Shared`].
     level_step: V,
     /// The recent mean of how much louder the residual is than the input, and for how long it has been louder.
-    excess: V,
+    pub excess: V,
     harm_seconds: V,
     /// For so much longer, a line that does not fit is put down to that step.
     settling_seconds: V,

@@ -8,6 +8,7 @@ mod line;
 mod phase;
 mod residuals;
 mod step;
+mod surge;
 
 use std::f64::consts::{PI, TAU};
 
@@ -110,6 +111,13 @@ impl<V: Lanes> Tracker<V> {
 
     pub fn hears_hum(&self) -> bool {
         self.mains.quiet_seconds == 0.0
+    }
+
+    /// Whether the prediction has lately made the channels louder, on average.
+    pub fn does_harm(&self, layout: &Layout) -> bool {
+        let excesses =
+            (0..layout.channels).map(|channel| self.groups[channel / LANES].excess[channel % LANES]);
+        excesses.sum::<f64>() > TUNING.most_excess * layout.channels as f64
     }
 
     pub fn quiet_seconds(&self) -> f64 {

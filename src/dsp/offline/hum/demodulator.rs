@@ -9,7 +9,7 @@ use super::noise::{larger, local_power, quantile, smaller};
 use super::presence::{POOLED_KNOTS, Pool};
 use super::resonators::{Conversion, Resonators};
 use super::samples::MaskedSamples;
-use crate::dsp::hum::{Layout, TINY};
+use crate::dsp::hum::{Layout, OVERSHOOT, TINY};
 use crate::dsp::offline::parallel;
 use crate::dsp::simd::{Aligned, vectorized};
 
@@ -21,8 +21,6 @@ const SAMPLED_KNOTS: usize = 16_384;
 const WIDEST_STRIDE: usize = 4;
 /// The share of a line's power that may show at the next harmonic.
 const LEAKAGE: f64 = 2e-4;
-/// The output may leave the input's range by this share of it on either side.
-const OVERSHOOT: f64 = 0.249;
 /// Half the sum of the variances of the two windows, in knots squared.
 const BLUR: f64 = 1.0 / 6.0;
 

@@ -3,12 +3,9 @@
 use std::ops::Range;
 
 use super::noise::{larger, smaller};
-use crate::dsp::hum::Layout;
+use crate::dsp::hum::{LEAST_USABLE, Layout};
 use crate::dsp::is_usable;
 use crate::dsp::simd::vectorized;
-
-/// The share of each block under a knot that must be usable for its measurement to count.
-const LEAST_USABLE: f64 = 0.75;
 
 /// Interleaved frames. A sample is NaN if it is missing or wild, or if its channel stands still for a block, as a
 /// silent or railed one does.

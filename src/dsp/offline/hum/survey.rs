@@ -11,7 +11,7 @@ use super::demodulator::{ChannelLines, Demodulator, Envelope, sampled_runs};
 use super::prominence::{OCCAM, PADDING, Prominence, at};
 use super::resonators::Conversion;
 use super::samples::{MaskedSamples, select};
-use crate::dsp::hum::Layout;
+use crate::dsp::hum::{Layout, TUNING};
 use crate::dsp::offline::parallel;
 
 /// The mains is sought and followed in this many channels at most.
@@ -19,9 +19,7 @@ pub const LEADERS: usize = 4;
 
 /// The lengths of the spectra, in knots: for hum that jumps or wavers, and for faint hum.
 const RUNS: [usize; 2] = [32, 128];
-/// The shares by which the mains is off nominal: usually, at most on a working clock, and at most on a tape.
-const USUAL_OFFSET: f64 = 0.003;
-const CLOCK_OFFSET: f64 = 0.0175;
+/// The shares by which the mains may be off nominal: in audio on a working clock, on a tape, and in a loop.
 const AUDIO_CLOCK_OFFSET: f64 = 0.012;
 const LOOP_OFFSET: f64 = 0.035;
 const TAPE_OFFSET: f64 = 0.06;
@@ -139,8 +137,11 @@ fn levelled(layout: &Layout, samples: &mut [f64], harmonics: usize) -> Vec<Chann
 fn peaks(layout: &Layout, spectra: &[Prominence], seconds: f64) -> Vec<Sighting> {
     let (nominal_hz, bins) = (layout.nominals_hz[0], spectra[0].logarithms.len());
     let bin_hz = 1.0 / (bins as f64 * layout.block_seconds());
-    let (clock, furthest) =
-        if layout.is_audio() { (AUDIO_CLOCK_OFFSET, TAPE_OFFSET) } else { (CLOCK_OFFSET, LOOP_OFFSET) };
+    let (clock, furthest) = if layout.is_audio() {
+        (AUDIO_CLOCK_OFFSET, TAPE_OFFSET)
+    } else {
+        (TUNING.widest_offset, LOOP_OFFSET)
+    };
     let spacing = (2.0 / spectra.len() as f64).min(0.25);
     let trials = (furthest * nominal_hz / bin_hz / spacing) as isize + 1;
     let offsets: Vec<f64> = (-trials..=trials).map(|trial| trial as f64 * spacing).collect();
@@ -171,7 +172,7 @@ fn peaks(layout: &Layout, spectra: &[Prominence], seconds: f64) -> Vec<Sighting>
             && at(&spectra[0].lasting, offset) > LASTING_SHARE;
         // Away from nominal, a series without its fundamental is more likely a note or a device.
         let lone_penalty = (8.0 + OCCAM - spectra[0].surprise(offset)).clamp(0.0, 8.0);
-        let penalty = if share < USUAL_OFFSET {
+        let penalty = if share < TUNING.usual_offset {
             0.0
         } else if layout.is_audio() {
             6.0 + lone_penalty

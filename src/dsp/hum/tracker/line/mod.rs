@@ -9,6 +9,7 @@ use super::drift::Drift;
 use super::harmonics::Harmonics;
 use super::kalman::Measurement;
 use super::residuals::Residuals;
+use super::surge::Surge;
 use crate::dsp::hum::noise::{NoiseFloor, OVERLAP, RecentPower};
 use crate::dsp::hum::phasors::{Phasors, TINY};
 use crate::dsp::hum::tuning::TUNING;
@@ -50,6 +51,7 @@ pub struct LineTracker<V> {
     harm_seconds: V,
     /// For so much longer the residuals count as coloured.
     coloured_seconds: V,
+    surge: Surge<V>,
     pub drift: Drift<V>,
     /// Of the change in the residual over two blocks, in which a drift does not show.
     change_powers: RecentPower<V>,
@@ -174,7 +176,7 @@ impl<V: Lanes> LineTracker<V> {
             self.drift = Drift::default();
         }
         self.follow_amplitude(residual, usable, seconds);
-        self.restart_misfits(measured, [innovation.power(), change], shared)
+        self.restart_misfits(measured, innovation, change, shared)
     }
 
     /// Two lines that collide cannot be told apart, so nothing would check a level that moved both.

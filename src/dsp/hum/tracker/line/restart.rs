@@ -7,23 +7,28 @@ use crate::dsp::hum::tuning::TUNING;
 use crate::dsp::simd::Lanes;
 
 impl<V: Lanes> LineTracker<V> {
-    /// Takes the `power` of the last innovation and half that of its `change`. Returns what [`Self::learn`] does.
+    /// Takes the last `innovation` and half the power of its `change`. Returns what [`Self::learn`] does.
     #[inline(always)]
     pub(super) fn restart_misfits(
         &mut self,
         measured: Phasors<V>,
-        [power, change]: [V; 2],
+        innovation: Phasors<V>,
+        change: V,
         shared: &Shared<V>,
     ) -> V {
         let (usable, seconds) = (self.precision.above(0.0), shared.seconds);
         // An innovation that stands still for long enough must be a new amplitude, unless it may be a note.
-        let is_still = power.above((change + self.floor.0) * TUNING.misfit_ratio);
+        let is_still = innovation.power().above((change + self.floor.0) * TUNING.misfit_ratio);
         // So must one that is twice the plain mean, and so better left in, unless a note may be beating with it.
         let is_harmful = self.prediction().power().above((self.mean.power() + self.floor.0) * 4.0);
         for (lasted, mask) in [(&mut self.misfit_seconds, is_still), (&mut self.harm_seconds, is_harmful)] {
             *lasted = mask.mul_add(3.0 * seconds, *lasted - 2.0 * seconds).max(0.0);
         }
-        if !(self.misfit_seconds + self.harm_seconds).any() {
+        // A note would pass for a surge.
+        let is_loud =
+            self.recent_power.above(self.floor.0 * TUNING.surge_ratio) * shared.note_seconds.below(TINY);
+        let has_surged = self.surge.update(innovation, is_loud * usable, seconds);
+        if !(self.misfit_seconds + self.harm_seconds + has_surged).any() {
             return V::ZERO;
         }
         let may_be_note = V::ONE - shared.has_changed * self.shrinkage.above(0.0);
@@ -31,12 +36,14 @@ impl<V: Lanes> LineTracker<V> {
         let is_misfit = self.misfit_seconds.above(patience + may_be_note * shared.note_seconds);
         let is_harmful =
             self.harm_seconds.above(shared.note_seconds.min(TUNING.note_seconds) + TUNING.harm_seconds);
-        let restarted = is_misfit.max(is_harmful) * usable;
+        let restarted = is_misfit.max(is_harmful).max(has_surged) * usable;
         if !restarted.any() {
             return V::ZERO;
         }
-        let ratio = (measured.power() / (self.amplitude.power() + TINY)).sqrt().clamp(1e-3, 1e6);
-        self.restart(restarted, measured, (change + self.floor.0) * OVERLAP);
+        let amplitude = measured.replaced(has_surged, self.expected() + self.surge.mean);
+        let variance = has_surged.select(self.surge.variance(), change * OVERLAP) + self.floor.0 * OVERLAP;
+        let ratio = (amplitude.power() / (self.amplitude.power() + TINY)).sqrt().clamp(1e-3, 1e6);
+        self.restart(restarted, amplitude, variance);
         self.residuals.correlation = self.residuals.correlation.replaced(restarted, Phasors::ZERO);
         restarted * self.shrinkage.above(0.0) * ratio
     }
@@ -75,6 +82,7 @@ impl<V: Lanes> LineTracker<V> {
         self.powers.restart(mask, self.floor.0);
         self.change_powers.restart(mask, self.floor.0);
         self.residuals.restart(mask);
+        self.surge.restart(mask);
         (self.misfit_seconds, self.harm_seconds) =
             (mask.select(0.0, self.misfit_seconds), mask.select(0.0, self.harm_seconds));
     }
