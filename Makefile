@@ -41,7 +41,7 @@ lint: packages-lint $(VENV)/ready
 	ruff check .
 	mypy --strict --ignore-missing-imports benches bindings/python/latticed
 
-bench: packages-test $(VENV)/ready
+bench: packages-test $(VENV)/ready $(VENV)/bin/camilladsp
 	cargo bench --locked --bench '*'
 	benches/derivative.py
 	benches/offline_hum.py
@@ -54,6 +54,9 @@ deb: build plugin
 
 target/vm/system.cpio: tests/vm/prepare | packages-vm
 	$(if $(filter 0,$(shell id -u)),,sudo) tests/vm/prepare target/vm
+
+$(VENV)/bin/camilladsp: | packages-test $(VENV)/ready
+	cargo install --locked --root $(VENV) camilladsp@5.0.0-beta.1
 
 packages-%:
 	scripts/install-packages $*

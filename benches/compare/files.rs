@@ -5,6 +5,8 @@ use std::io::{BufRead, BufReader, BufWriter, Write};
 use std::path::Path;
 use std::process::Command;
 
+use serde_json::json;
+
 use crate::support::{print_header, print_row, run};
 use crate::workload::{
     AUDIO_RATE_HZ, Filter, assert_same, latticed, noise, notch_spec, temporary_folder, write_spec,
@@ -16,24 +18,27 @@ const CSV_CHANNELS: usize = 8;
 pub fn wav() {
     print_header(
         "WAV to WAV, 32-bit float at 48 kHz: CPU seconds of the whole process (multiple of latticed's)",
-        &["Channels x notches", "Length", "latticed", "sox", "ffmpeg"],
+        &["Channels x notches", "Length", "latticed", "sox", "ffmpeg", "CamillaDSP"],
     );
-    for (channels, notches, seconds) in [(2, 40, 60), (64, 8, 5)] {
+    // CamillaDSP gets the size of chunk that it is quickest with.
+    for (channels, notches, seconds, chunk_frames) in [(2, 40, 60, 4096), (64, 8, 5, 256)] {
         let (filter, folder) = (Filter::notches(notches, AUDIO_RATE_HZ), temporary_folder());
-        let [input, outputs @ ..] =
-            ["in", "latticed", "sox", "ffmpeg"].map(|name| folder.path().join(name).with_extension("wav"));
+        let [input, outputs @ ..] = ["in", "latticed", "sox", "ffmpeg", "camilladsp"]
+            .map(|name| folder.path().join(name).with_extension("wav"));
         write_wav(&input, channels, seconds * AUDIO_RATE_HZ as usize);
         let commands = [
             filter_command(&filter.spec, &input, &outputs[0]),
             sox_command(&filter, &input, &outputs[1]),
             ffmpeg_command(&filter, channels, &input, &outputs[2]),
+            camilladsp_command(&filter, channels, chunk_frames, &input, &outputs[3]),
         ];
-        let [ours, sox, ffmpeg] = best_in_turns(commands, &outputs, 5);
-        assert_same("sox", read_wav(&outputs[0]), read_wav(&outputs[1]), 1e-5);
-        assert_same("ffmpeg", read_wav(&outputs[0]), read_wav(&outputs[2]), 1e-5);
-        let theirs = |seconds: f64| format!("{seconds:.3} ({:.1}x)", seconds / ours);
-        let shape = format!("{channels} x {notches}");
-        print_row(&[shape, format!("{seconds} s"), format!("{ours:.3}"), theirs(sox), theirs(ffmpeg)]);
+        let [ours, theirs @ ..] = best_in_turns(commands, &outputs, 5);
+        for output in &outputs[1..] {
+            assert_same(&output.to_string_lossy(), read_wav(&outputs[0]), read_wav(output), 1e-5);
+        }
+        let ours_cells = [format!("{channels} x {notches}"), format!("{seconds} s"), format!("{ours:.3}")];
+        let theirs = theirs.map(|seconds| format!("{seconds:.3} ({:.1}x)", seconds / ours));
+        print_row(&[ours_cells, theirs].concat());
     }
 }
 
@@ -137,6 +142,38 @@ fn ffmpeg_command(filter: &Filter, channels: u16, input: &Path, output: &Path) -
     let mut command = Command::new("ffmpeg");
     command.args(["-nostdin", "-v", "error", "-filter_threads", "1", "-i"]).arg(input);
     command.args(["-af", &chain, "-c:a", "pcm_f32le"]).arg(output);
+    command
+}
+
+fn camilladsp_command(
+    filter: &Filter,
+    channels: u16,
+    chunk_frames: usize,
+    input: &Path,
+    output: &Path,
+) -> Command {
+    let biquads = filter.sos.iter().enumerate().map(|(index, [b0, b1, b2, _, a1, a2])| {
+        let parameters = json!({"type": "Free", "b0": b0, "b1": b1, "b2": b2, "a1": a1, "a2": a2});
+        (format!("notch{index}"), json!({"type": "Biquad", "parameters": parameters}))
+    });
+    let biquads: serde_json::Map<_, _> = biquads.collect();
+    let config = json!({
+        "devices": {
+            "samplerate": filter.rate_hz,
+            "chunksize": chunk_frames,
+            "capture": {"type": "WavFile", "filename": input},
+            "playback": {
+                "type": "File", "filename": output, "channels": channels, "format": "F32_LE", "wav_header": true,
+            },
+        },
+        "filters": biquads,
+        "pipeline": [{"type": "Filter", "names": biquads.keys().collect::<Vec<_>>()}],
+    });
+    // JSON is YAML too.
+    let path = output.with_extension("yml");
+    std::fs::write(&path, config.to_string()).expect("room for a configuration");
+    let mut command = Command::new("camilladsp");
+    command.args(["--loglevel", "error"]).arg(path);
     command
 }
 

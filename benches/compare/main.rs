@@ -1,7 +1,7 @@
 //! latticed beside the processor's limit and its peers. Prints the tables of `docs/performance.md`.
 //!
 //! `cargo bench --bench compare` prints them all, and `cargo bench --bench compare -- grid` one. It needs sox,
-//! ffmpeg, and a `python3` with scipy and pandas.
+//! ffmpeg, CamillaDSP 5, and a `python3` with scipy and pandas.
 
 mod crates;
 mod files;
