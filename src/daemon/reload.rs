@@ -153,13 +153,17 @@ impl Reloads {
         self.newest.load(SeqCst) == ticket
     }
 
-    /// Closes the newest request, answers all who wait, and returns how long it took.
-    pub fn conclude(&mut self, result: &Result<()>) -> Duration {
+    /// How long the newest request has taken.
+    pub fn elapsed(&self) -> Duration {
+        self.found.1.elapsed()
+    }
+
+    /// Closes the newest request, and answers all who wait.
+    pub fn conclude(&mut self, result: &Result<()>) {
         self.wanted = None;
         for waiter in self.waiters.drain(..) {
             // A client that has given up needs no answer.
             waiter.send(result.clone()).ok();
         }
-        self.found.1.elapsed()
     }
 }

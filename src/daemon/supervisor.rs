@@ -294,7 +294,8 @@ impl Supervisor {
     }
 
     fn conclude(&mut self, result: Result<()>) {
-        let took = self.reloads.conclude(&result);
-        self.reporter.reloaded(&result, took);
+        // Whoever has the answer may look in the log next.
+        self.reporter.reloaded(&result, self.reloads.elapsed());
+        self.reloads.conclude(&result);
     }
 }
