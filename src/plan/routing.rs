@@ -21,7 +21,7 @@ pub struct Routed<P = Pipeline> {
     /// The indices of the input channels that are differentiated with no `wrap`.
     #[cfg(feature = "cli")]
     pub differentiated: Vec<usize>,
-    /// The indices of the output channels that a `hum` stage has written.
+    /// The indices of the output channels that a `hum` stage has cleaned, so not its reference.
     #[cfg(feature = "cli")]
     pub hum_channels: Vec<usize>,
 }
@@ -117,6 +117,9 @@ pub(super) fn route<P: Routable>(
                     };
                     let writes =
                         describe_output(&stage.kind, designed.delay_samples, track, &reads, &mut next_number);
+                    if matches!(stage.kind, StageKind::Hum(_)) {
+                        plan.hum_channels.extend(&writes);
+                    }
                     let mut placed =
                         Placed { filter: designed.filter, reads, writes, reference: None, wrap: None };
                     if let Some(number) = selection.reference {
@@ -125,9 +128,6 @@ pub(super) fn route<P: Routable>(
                     if let StageKind::Derivative(derivative) = &stage.kind {
                         placed.wrap = derivative.wrap;
                         plan.differentiated.extend(placed.reads.iter().filter(|_| derivative.wrap.is_none()));
-                    }
-                    if matches!(stage.kind, StageKind::Hum(_)) {
-                        plan.hum_channels.extend(&placed.writes);
                     }
                     plan.stages.push(placed);
                     plan.warnings.extend(designed.warnings);

@@ -191,7 +191,8 @@ fn each_trial_or_block_is_filtered_as_if_it_were_alone() {
 trials = [hum(250, 250) + 1000 * level for level in range(4)]
 timed = lambda x, start: "".join(f"{start + n / 250:.3f},{value:.3f}\n" for n, value in enumerate(x))
 plain = lambda x: "".join(f"{value:.3f},{value:.3f}\n" for value in x)
-alone = np.concatenate([column(run(NOTCH, "time,a\n" + timed(x, 0))[0], 1) for x in trials])
+alone = lambda table: np.concatenate([column(run(NOTCH, table(x))[0], 1) for x in trials])
+one, two = alone(lambda x: "time,a\n" + timed(x, 0)), alone(lambda x: "% fs = 250\na,b\n" + plain(x))
 tables = [
     "time,a\n" + "".join(timed(x, -0.2) for x in trials),
     "time,a\n" + "".join(timed(x, 9 * index) for index, x in enumerate(trials)),
@@ -202,7 +203,7 @@ tables = [
 ]
 for text in tables:
     out, log = cleaned(text)
-    assert "has 4 parts" in log and (column(out, 1) == alone).all(), log
+    assert "has 4 parts" in log and (column(out, 1) == (two if "a,b" in text else one)).all(), log
     assert "has 4 parts" in run(UNITY, run(UNITY, text, to="out.tsv")[0])[1], text[:40]
 run(UNITY, tables[0], to="out.edf")
 import pyedflib
