@@ -7,6 +7,8 @@ use crate::dsp::simd::Lanes;
 const LARGEST_SAMPLE: f64 = 1e140;
 /// The share of each block that must be usable for a measurement to count.
 pub const LEAST_USABLE: f64 = 0.75;
+/// This many windows outlast the null of any beat between a line and its image.
+const BEAT_BLOCKS: usize = 8;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Intake<V> {
@@ -19,6 +21,8 @@ pub struct Intake<V> {
     pub ranges: [Extremes<V>; 2],
     /// Of the first differences of the input and of the residual, in this block.
     energies: [V; 2],
+    /// Of the last windows, newest first.
+    swings: [V; BEAT_BLOCKS],
 }
 
 /// The extremes of a signal.
@@ -35,6 +39,8 @@ pub struct Window<V> {
     pub usable: V,
     /// From the lowest input to the highest.
     pub swing: V,
+    /// The largest of the last few.
+    pub recent_swing: V,
     /// How much louder the residual is than the input in the last block, from -1 to 1.
     pub excess: V,
 }
@@ -66,6 +72,7 @@ impl<V: Lanes> Intake<V> {
             usable: [V::ZERO; 2],
             ranges: [Extremes::empty(); 2],
             energies: [V::ZERO; 2],
+            swings: [V::ZERO; BEAT_BLOCKS],
         }
     }
 
@@ -95,9 +102,16 @@ impl<V: Lanes> Intake<V> {
         let usable = self.usable[0].min(self.usable[1]).above(LEAST_USABLE * block_frames - 0.01);
         (self.usable, self.ranges) = ([V::ZERO, self.usable[0]], [Extremes::empty(), self.ranges[0]]);
         let [input, residual] = std::mem::take(&mut self.energies);
+        self.swings.copy_within(..BEAT_BLOCKS - 1, 1);
+        self.swings[0] = swing;
+        let mut recent_swing = V::ZERO;
+        for swing in self.swings {
+            recent_swing = recent_swing.max(swing);
+        }
         Window {
             usable: usable * swing.above(0.0),
             swing,
+            recent_swing,
             excess: (residual - input) / (residual + input + TINY),
         }
     }

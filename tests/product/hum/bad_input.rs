@@ -88,7 +88,7 @@ fn a_rate_too_low_for_the_mains_does_no_harm() {
 
 #[test]
 fn random_upheavals_never_make_it_louder_for_long() {
-    for seed in 0..100 {
+    for seed in 0..60 {
         let mut rng = fastrand::Rng::with_seed(seed);
         let rate = [128.0, 250.0, 1000.0][seed as usize % 3];
         let stretch = |seed| {

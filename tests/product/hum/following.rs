@@ -60,9 +60,17 @@ fn a_surge_goes_within_a_second_though_aliases_beat_with_its_lines() {
     for (rate, hz) in [(128.0, 50.1), (128.0, 59.9), (250.0, 60.05), (256.0, 59.95)] {
         for (seed, level) in (0..).zip([10.0, 30.0, 100.0]) {
             let mains = |t| (hz * t, if t < 8.0 { 1.0 } else { level });
-            let scene = Scene::noise(rate, 12.0, 0.2, seed).with_changing_hum(BUZZ, mains);
-            scene.assert_error_below(-10.0, &scene.cleaned(""), 9.0..12.0, (rate, hz, level));
+            let scene = Scene::noise(rate, 12.0, 0.2, seed).with_changing_hum(&[(1, 1.0), (3, 0.4)], mains);
+            scene.assert_error_below(-25.0, &scene.cleaned(""), 9.0..12.0, (rate, hz, level));
         }
+    }
+}
+
+#[test]
+fn hum_near_half_the_rate_stays_out_through_the_nulls_of_its_beat() {
+    for third in [-0.4, -0.2, 0.2, 0.4] {
+        let scene = Scene::noise(128.0, 12.0, 0.02, 6).with_hum(59.9, &[(1, 1.0), (3, third)]);
+        scene.assert_error_below(-30.0, &scene.cleaned(""), 5.0..12.0, third);
     }
 }
 

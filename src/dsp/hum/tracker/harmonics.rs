@@ -24,6 +24,8 @@ pub struct Harmonics<V> {
     pub mirrored: V,
     /// The most that each can be, over the swing under a window. Near 0 Hz or the Nyquist frequency little shows.
     pub reach: V,
+    /// Whether the fundamental beats so slowly with its image that, with the aliases, it may cancel for a whole window.
+    pub may_cancel: bool,
     /// Scales the evidence: a high harmonic is one of many, and an alias lies among the signal's own rhythms.
     pub prior: V,
     /// How much more slowly noise averages out where it is correlated: most among notes and rhythms.
@@ -90,6 +92,7 @@ impl<V: Lanes> Harmonics<V> {
                 * image_hz.above(1.5 * collision_hz)
                 * image_hz.below(0.6 * window_hz),
             reach: (V::from(0.25 * window_hz) / numbers.map(folded_hz).min(image_hz * 0.5)).clamp(1.0, 100.0),
+            may_cancel: nyquist_hz - folded_hz(1.0) < 0.25 * window_hz,
             prior: prior * start_seconds.below(f64::MAX),
             colour: (is_plain * isolated).select(TUNING.plain_inflation, TUNING.rhythm_inflation),
             needed_evidence: TUNING.line_evidence.into(),

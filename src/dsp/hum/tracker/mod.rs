@@ -220,7 +220,8 @@ impl<V: Lanes> Tracker<V> {
                     measured = line.whitener.without_image(measured, turn, harmonics.mirrored);
                 }
             }
-            line.observe(measured * harmonics.rotation, usable, window.swing * harmonics.reach, seconds);
+            let swing = if harmonics.may_cancel { window.recent_swing } else { window.swing };
+            line.observe(measured * harmonics.rotation, usable, swing * harmonics.reach, seconds);
         }
         let (lines, skipped) = lines.split_at_mut(residuals.len());
         for line in skipped {
