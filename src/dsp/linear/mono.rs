@@ -181,8 +181,8 @@ fn step<S: Simd, const SECTIONS: usize>(
             let entries = |term: usize| Vector::load(simd, &matrix[term][row..]);
             let mut sum = Vector::splat(simd, inputs[0]) * entries(0);
             // An output needs no later input, and a state no later section.
-            for term in 1..2 * input_pairs.min(to + 1) {
-                sum = Vector::splat(simd, inputs[term]).mul_add(entries(term), sum);
+            for (term, &input) in (1..).zip(&inputs[1..2 * input_pairs.min(to + 1)]) {
+                sum = Vector::splat(simd, input).mul_add(entries(term), sum);
             }
             for (section, &[s1, s2]) in states.iter().enumerate() {
                 if to < input_pairs || section <= to - input_pairs {
