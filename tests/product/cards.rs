@@ -81,8 +81,13 @@ fn a_lost_alsa_device_comes_back() {
     server.process.kill();
     drop(probe);
     daemon.await_status("the loss", |status| status["state"] == "waiting");
+    // The device comes back whole. Without its ports, ALSA's plugin joins and leaves the graph at each try, and jackd
+    // may then stall for good if the probe joins at the same time.
+    daemon.signal(Signal::STOP);
     server.revive(RATE, 256);
-    server.probe(&[0.5]).await_sound();
+    let probe = server.probe(&[0.5]);
+    daemon.signal(Signal::CONT);
+    probe.await_sound();
 }
 
 #[test]
