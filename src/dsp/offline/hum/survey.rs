@@ -19,7 +19,7 @@ pub const LEADERS: usize = 4;
 
 /// The lengths of the spectra, in knots: for hum that jumps or wavers, and for faint hum.
 const RUNS: [usize; 2] = [32, 128];
-/// The shares by which the mains may be off nominal: in audio on a working clock, on a tape, and in a loop.
+/// The shares by which the mains may be off nominal: in audio on a working clock, in a loop, and on a tape.
 const AUDIO_CLOCK_OFFSET: f64 = 0.012;
 const LOOP_OFFSET: f64 = 0.035;
 const TAPE_OFFSET: f64 = 0.06;
